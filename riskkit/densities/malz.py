@@ -1,0 +1,166 @@
+"""Malz's density: a clamped cubic spline of implied volatility in the call's delta (section 10.3.2)."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from riskkit._checks import Array, check_positive, floats
+from riskkit._numerics import solve_increasing
+from riskkit.densities.smile import SmileDensity, normal_pdf
+from riskkit.errors import FitError, InputError
+from riskkit.options.terms import Terms
+
+if TYPE_CHECKING:
+    from riskkit.options.chain import Chain
+
+DELTAS = np.array([0.10, 0.25, 0.40, 0.50, 0.60, 0.75, 0.90])
+
+
+class DeltaSpline(SmileDensity):
+    """The smile is flat beyond the outermost deltas. Derivatives are exact, not finite differences."""
+
+    method = "malz"
+
+    def __init__(self, terms: Terms, deltas: Array, vols: Array) -> None:
+        from scipy.interpolate import CubicSpline
+
+        super().__init__(terms)
+        self.deltas, self.vols = deltas, vols
+        # Knots are held as d1, in which the strike is explicit: k = s^2 / 2 - s d1.
+        self._knots = floats(ndtri(deltas / terms.largest_delta))
+        self._spline = CubicSpline(ndtr(self._knots), vols * np.sqrt(self.years), bc_type="clamped")
+        self._d1 = np.union1d(np.linspace(self._knots[0], self._knots[-1], 161), self._knots)
+        self._k, slope, _, s, _, _ = self._along(self._d1)
+        if (s <= 0).any() or (slope >= 0).any():
+            raise FitError(
+                "This smile is so steep that two deltas share a strike, so it implies no density. "
+                "Check the volatilities, or use the default of fit_density."
+            )
+        self.strikes = self.forward * np.exp(self._along(self._knots)[0])
+        self.quoted = (float(self.strikes[-1]), float(self.strikes[0]))
+
+    def _along(self, d1: Array) -> tuple[Array, Array, Array, Array, Array, Array]:
+        """k and s at d1, each with its first two derivatives in d1."""
+        u, phi = ndtr(d1), normal_pdf(d1)
+        s, s1 = self._spline(u), self._spline(u, 1) * phi
+        s2 = self._spline(u, 2) * phi**2 - d1 * s1
+        return s * s / 2 - s * d1, (s - d1) * s1 - s, (s - d1) * s2 + s1 * s1 - 2 * s1, s, s1, s2
+
+    def _smile(self, k: Array) -> tuple[Array, Array, Array]:
+        inner = np.clip(k, self._k[-1], self._k[0])
+
+        def gap(d1: Array) -> tuple[Array, Array]:
+            here, slope, *_ = self._along(d1)
+            return inner - here, -slope
+
+        d1 = solve_increasing(gap, self._d1[0], self._d1[-1], floats(np.interp(-inner, -self._k, self._d1)))
+        _, k1, k2, s, s1, s2 = self._along(d1)
+        curved = k == inner
+        return s, curved * s1 / k1, curved * (s2 * k1 - s1 * k2) / k1**3
+
+    def _edges(self) -> Array:
+        low, high = self.vols[[-1, 0]] * np.sqrt(self.years)
+        out = np.linspace(0, 1, 49)
+        k = np.r_[self._k, self._k[-1] - 12 * low * out, self._k[0] + (12 + 4 * high) * high * out]
+        return floats(self.forward * np.exp(np.unique(k)))
+
+
+def malz_density(
+    vols: Mapping[float, float], *, spot: float, years: float, rate: float = 0.0, dividend_yield: float = 0.0
+) -> DeltaSpline:
+    """Build Malz's density from volatilities quoted by delta (Example 10.3).
+
+    Parameters
+    ----------
+    vols
+        Annual implied volatility by the call's spot delta, both as decimals; at least three.
+    spot, years, rate, dividend_yield
+        For a currency, `rate` is the pricing currency's and `dividend_yield` the other's.
+
+    Returns
+    -------
+    A `Density` that also has `deltas`, `vols`, `strikes` and `vol(strike)`. Where it is negative, a
+    `DensityWarning` says so.
+
+    Examples
+    --------
+    >>> density = malz_density({0.25: 0.2, 0.5: 0.2, 0.75: 0.2}, spot=100, years=1)
+    >>> print(density.pdf(100).round(6))
+    0.019848
+    """
+    terms = Terms.from_carry(spot, years, rate, dividend_yield)
+    if len(vols) < 3:
+        raise InputError(f"The spline needs volatilities at 3 deltas or more, not {len(vols)}.")
+    deltas, levels = floats(sorted(vols.items())).T
+    if not ((deltas > 0) & (deltas < terms.largest_delta)).all():
+        raise InputError(
+            f"Deltas must be call deltas between 0 and {terms.largest_delta:.4g}: "
+            "0.25 for the 25-delta call, and 0.75 for the 25-delta put."
+        )
+    check_positive(vols=levels)
+    if levels.min() > 3:
+        raise InputError(f"A volatility is {levels.min():g}: is it in percent? Pass decimals, such as 0.2.")
+    density = DeltaSpline(terms, deltas, levels)
+    density._warn_of_problems()
+    return density
+
+
+def vols_by_delta(
+    at_the_money: float, risk_reversals: Mapping[float, float], strangles: Mapping[float, float]
+) -> dict[float, float]:
+    """Turn currency-market quotes, keyed by delta, into the `vols` of `malz_density`.
+
+    As in Malz, the at-the-money volatility sits at delta 0.5, and the strangle is the average of the two
+    wings less that volatility (not the brokers' one-volatility strangle).
+
+    Examples
+    --------
+    >>> smile = vols_by_delta(0.10, {0.25: 0.02}, {0.25: 0.005})
+    >>> {delta: round(vol, 3) for delta, vol in smile.items()}
+    {0.25: 0.115, 0.5: 0.1, 0.75: 0.095}
+    """
+    if set(risk_reversals) != set(strangles) or not all(0 < delta < 0.5 for delta in strangles):
+        raise InputError(
+            "Give a risk reversal and a strangle for the same deltas, each below 0.5, such as 0.25."
+        )
+    vols = {0.5: at_the_money}
+    for delta, strangle in strangles.items():
+        vols[delta] = at_the_money + strangle + risk_reversals[delta] / 2
+        vols[round(1 - delta, 10)] = at_the_money + strangle - risk_reversals[delta] / 2
+    return dict(sorted(vols.items()))
+
+
+def read_off_smile(chain: "Chain", deltas: Array) -> Array:
+    """Return the chain's volatility at each spot delta, by a local quadratic in d1; NaN beyond its quotes."""
+    quotes = chain._used
+    s = quotes.vol * np.sqrt(chain.years)
+    d1 = np.log(chain.forward / quotes.strike) / s + s / 2
+    vols = np.full(deltas.size, np.nan)
+    for i, target in enumerate(ndtri(deltas / chain._terms.largest_delta)):
+        if d1.min() <= target <= d1.max():
+            distance = d1 - target
+            nearest = np.sort(np.abs(distance))[:3]
+            weights = np.exp(-((distance / max(0.25, nearest[-1])) ** 2) / 4)
+            design = np.vander(distance, nearest.size, increasing=True)
+            vols[i] = np.linalg.lstsq(design * weights[:, None], quotes.vol * weights)[0][0]
+    return vols
+
+
+def spline_through(terms: Terms, deltas: Array, vols: Array) -> DeltaSpline:
+    """Fit the spline to those of the deltas that have a volatility."""
+    known = vols > 0
+    if known.sum() < 3:
+        raise FitError(
+            f"The strikes span only {known.sum()} of the deltas from {deltas[0]:g} to {deltas[-1]:g}, and the "
+            "spline needs 3. Use an expiry with wider strikes, or the default of fit_density."
+        )
+    density = DeltaSpline(terms, deltas[known], vols[known])
+    if not known.all():
+        density._notes = (f"the quotes reach only deltas {deltas[known][0]:g} to {deltas[known][-1]:g}",)
+    return density
+
+
+def fit_malz(chain: "Chain") -> DeltaSpline:
+    return spline_through(chain._terms, DELTAS, read_off_smile(chain, DELTAS))

@@ -1,0 +1,75 @@
+"""A density of prices seen as a distribution of returns."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from riskkit._checks import Array, Seed, floats, unwrap
+from riskkit._numerics import gauss
+
+if TYPE_CHECKING:
+    from riskkit.densities.base import Density
+
+
+@dataclass(frozen=True)
+class Returns:
+    """The return (price + dividends) / spot - 1, or its logarithm, in the vocabulary of `scipy.stats`.
+
+    Where a model puts mass on negative prices, the log return is minus infinity there.
+    """
+
+    density: "Density"
+    dividends: float
+    log: bool
+
+    def _gain(self, price: ArrayLike) -> Array:
+        gross = (floats(price) + self.dividends) / self.density.spot
+        with np.errstate(divide="ignore"):
+            return unwrap(np.log(np.maximum(gross, 0)) if self.log else gross - 1)
+
+    def _price(self, gain: ArrayLike) -> Array:
+        return floats(
+            self.density.spot * (np.exp(floats(gain)) if self.log else 1 + floats(gain)) - self.dividends
+        )
+
+    def pdf(self, x: ArrayLike) -> Array:
+        price = self._price(x)
+        return self.density.pdf(price) * (price + self.dividends if self.log else self.density.spot)
+
+    def cdf(self, x: ArrayLike) -> Array:
+        return self.density.cdf(self._price(x))
+
+    def ppf(self, p: ArrayLike) -> Array:
+        return self._gain(self.density.ppf(p))
+
+    def support(self) -> tuple[float, float]:
+        low, high = self.ppf([0.0, 1.0])
+        return float(low), float(high)
+
+    def rvs(self, size: int, rng: Seed = None) -> Array:
+        return self.ppf(np.random.default_rng(rng).random(size))
+
+    def quadrature(self, splits: ArrayLike = ()) -> tuple[Array, Array]:
+        """Return ascending gains and their probabilities, with no panel straddling a gain in `splits`."""
+        edges = self.density._grid[0]
+        edges = np.union1d(edges, np.clip(self._price(splits), edges[0], edges[-1]))
+        nodes, weights = gauss(edges[:-1], edges[1:])
+        gains, masses = self._gain(nodes).ravel(), (weights * self.density.pdf(nodes)).ravel()
+        # A forward above spot / discount means negative dividends, and with them a log return of minus
+        # infinity at prices next to zero. Mass under double precision does not make a measure infinite.
+        keep = (masses != 0) & (np.isfinite(gains) | (np.abs(masses) > 1e-16))
+        return gains[keep], masses[keep]
+
+    def mean(self) -> float:
+        if not self.log:
+            return float(self._gain(self.density.mean()))
+        gains, masses = self.quadrature()
+        return float(gains @ masses)
+
+    def std(self) -> float:
+        if not self.log:
+            return self.density.std() / self.density.spot
+        gains, masses = self.quadrature()
+        return float(np.sqrt((gains - gains @ masses) ** 2 @ masses)) if np.isfinite(gains).all() else np.inf
