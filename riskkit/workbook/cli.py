@@ -1,0 +1,90 @@
+"""The `riskkit` command."""
+
+import argparse
+import inspect
+import json
+import sys
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from riskkit.datasets.cache import fetch
+from riskkit.errors import InputError
+from riskkit.readers.prices import read_prices
+from riskkit.workbook import runner
+
+_say = partial(print, flush=True)
+
+
+def _existing(text: str) -> str:
+    path = Path(text).expanduser()
+    if not path.exists():
+        raise argparse.ArgumentTypeError(f"{text} does not exist")
+    return str(path.resolve())
+
+
+def _reader_argument(text: str) -> tuple[str, Any]:
+    known = sorted(
+        {name for reader in (read_prices,) for name in list(inspect.signature(reader).parameters)[1:]}
+    )
+    name, equals, value = text.partition("=")
+    if not equals or name not in known:
+        raise argparse.ArgumentTypeError(f"write NAME=VALUE, with a name from: {', '.join(known)}")
+    if name in ("column", "sheet", "underlying"):
+        return name, value
+    try:
+        return name, json.loads(value.lower() if value in ("True", "False") else value)
+    except ValueError:
+        return name, value
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="riskkit", description="A workbook on market risk.")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    reproduce = commands.add_parser("reproduce", help="run the chapters and build the book")
+    reproduce.add_argument(
+        "chapters", nargs="*", metavar="CHAPTER", help="a name, a number or a notebook (default: all)"
+    )
+    reproduce.add_argument(
+        "--quotes", type=_existing, metavar="PATH", help="your option quotes: a file or a folder"
+    )
+    reproduce.add_argument("--prices", type=_existing, metavar="PATH", help="your price history")
+    reproduce.add_argument(
+        "--read", type=_reader_argument, action="append", default=[], metavar="NAME=VALUE",
+        help="an argument for the readers of your files, such as date=2020-03-20 or dayfirst=true; repeatable",
+    )  # fmt: skip
+    reproduce.add_argument("--out", type=Path, default=Path("build"), metavar="DIR", help="default: build")
+    reproduce.set_defaults(run=_reproduce)
+
+    download = commands.add_parser("fetch", help="download public datasets and check them")
+    download.add_argument("datasets", nargs="*", metavar="DATASET", help="default: all")
+    download.set_defaults(run=lambda arguments: _status(fetch(arguments.datasets, _say)))
+    return parser
+
+
+def _status(failures: dict[str, str]) -> int:
+    if failures:
+        print(f"Failed: {', '.join(failures)}", file=sys.stderr)
+    return 1 if failures else 0
+
+
+def _reproduce(arguments: argparse.Namespace) -> int:
+    given = {"quotes": arguments.quotes, "prices": arguments.prices, "read": dict(arguments.read)}
+    parameters = {name: value for name, value in given.items() if value}
+    failures = runner.reproduce(runner.select(arguments.chapters), arguments.out.resolve(), parameters, _say)
+    _say(f"Open {arguments.out / 'index.html'}")
+    return _status(failures)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = _parser().parse_args(argv)
+    try:
+        return int(arguments.run(arguments))
+    except (InputError, OSError) as error:
+        print(f"riskkit: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("riskkit: interrupted. What had finished is kept.", file=sys.stderr)
+        return 130
