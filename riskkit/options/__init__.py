@@ -1,5 +1,7 @@
-"""Black's formula, implied volatility and implied correlation."""
+"""Black's formula, implied volatility and correlation, cleaned chains, and the VIX formula."""
 
+from riskkit.options.chain import chains
 from riskkit.options.correlation import currency_correlation, implied_correlation
+from riskkit.options.vix import vix
 
-__all__ = ["currency_correlation", "implied_correlation"]
+__all__ = ["chains", "currency_correlation", "implied_correlation", "vix"]

@@ -98,16 +98,23 @@ def implied_vol(
     price, forward, strike, years, discount = map(floats, (price, forward, strike, years, discount))
     _check(True, forward=forward, strike=strike, discount=discount)
     _check(False, years=years)
-    arrays = np.broadcast_arrays(price, forward, strike, years, call_sign(kind), discount)
+    return invert(price, forward, strike, years, call_sign(kind), discount)
+
+
+def invert(price: Any, forward: Any, strike: Any, years: Any, sign: Any, discount: Any) -> Array:
+    """`implied_vol` without its checks; `sign` is +1 for a call."""
+    arrays = np.broadcast_arrays(price, forward, strike, years, sign, discount)
     flat = [array.reshape(-1) for array in arrays]
     vols = np.empty(flat[0].size)
     with np.errstate(all="ignore"):
         for start in range(0, vols.size, _BLOCK):
-            vols[start : start + _BLOCK] = _invert(*(array[start : start + _BLOCK] for array in flat))
+            vols[start : start + _BLOCK] = _invert_block(*(array[start : start + _BLOCK] for array in flat))
     return unwrap(vols.reshape(arrays[0].shape))
 
 
-def _invert(price: Array, forward: Array, strike: Array, years: Array, sign: Array, discount: Array) -> Array:
+def _invert_block(
+    price: Array, forward: Array, strike: Array, years: Array, sign: Array, discount: Array
+) -> Array:
     intrinsic = np.maximum(sign * (forward - strike), 0)
     value = price / discount - intrinsic
     room = np.minimum(forward, strike) - value

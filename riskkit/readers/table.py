@@ -20,6 +20,10 @@ from riskkit.readers.spelling import date_parts, is_value, key
 _HEAD_LINES = 120
 
 
+class NoRowsError(InputError):
+    """A file or sheet with nothing in it that looks like data."""
+
+
 @dataclass(frozen=True)
 class Table:
     """The cells of a table, not yet interpreted."""
@@ -180,7 +184,7 @@ def _find_header(
             if best[0] > 1 or len(data_rows) > 3:
                 break
     if not data_rows:
-        raise InputError(f"{name} has no rows of dates and numbers. Check that it is the right file.")
+        raise NoRowsError(f"{name} has no rows of dates and numbers. Check that it is the right file.")
     if best[2] < 0:
         first = data_rows[0]
         return [str(i + 1) for i in range(len(rows[first]))], rows[:first], first

@@ -1,0 +1,60 @@
+"""The forward and the discount factor from put-call parity: call - put = discount * (forward - strike)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from riskkit._checks import Array, floats
+
+
+class Pairs(NamedTuple):
+    """The strikes that have both a call and a put."""
+
+    strike: Array
+    gap: Array  # call less put
+    width: Array  # its uncertainty, up to a common factor
+
+
+def _biweights(errors: Array, floor: float) -> Array:
+    """Tukey's weights, which give a stale quote none."""
+    scale = max(1.4826 * float(np.median(np.abs(errors))), floor)
+    return floats(np.maximum(1 - (errors / (4.685 * scale)) ** 2, 0) ** 2)
+
+
+def implied_discount(pairs: Pairs) -> tuple[float, float]:
+    """Return the discount factor and its standard error, which is infinite for under four strikes."""
+    strike, gap, width = pairs
+    if strike.size < 4:
+        return 1.0, np.inf
+    x = strike - strike[np.argmin(np.abs(gap))]
+    # Siegel's repeated median survives up to half the pairs being wrong.
+    some = np.argsort(np.abs(x))[:60]
+    apart = ~np.eye(some.size, dtype=bool)
+    rise, run = ((v[some, None] - v[some])[apart].reshape(some.size, -1) for v in (gap, x))
+    slope = float(np.median(np.median(rise / run, axis=1)))
+    errors = (gap - slope * x - np.median((gap - slope * x)[some])) / width
+    floor = 1e-12 * float(np.median(strike / width))
+    for _ in range(6):
+        trust = _biweights(errors, floor)
+        weights = trust / width**2
+        centred = x - weights @ x / weights.sum()
+        leverage = weights @ centred**2
+        if not leverage > 0:
+            return 1.0, np.inf
+        slope = float(weights @ (centred * gap) / leverage)
+        errors = (gap - slope * centred - weights @ gap / weights.sum()) / width
+    freedom = trust.sum() - 2
+    return -slope, float(np.sqrt(trust @ errors**2 / freedom / leverage)) if freedom > 1 else np.inf
+
+
+def implied_forward(pairs: Pairs, discount: float) -> tuple[float, float]:
+    """Return the forward that the twenty pairs nearest the money agree on, and its standard error."""
+    forwards = pairs.strike + pairs.gap / discount
+    near = np.argsort(np.abs(pairs.strike - np.median(forwards)), kind="stable")[:20]
+    forwards, width = forwards[near], pairs.width[near]
+    centre = float(np.median(forwards))
+    for _ in range(3):
+        weights = _biweights((forwards - centre) / width, 1e-12 * abs(centre) / width.min()) / width**2
+        centre = float(weights @ forwards / weights.sum())
+    scatter = 1.4826 * float(np.median(np.abs(forwards - centre)))
+    return centre, scatter / np.sqrt(near.size) if near.size >= 3 else np.inf
