@@ -4,7 +4,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
-from riskkit.datasets import bundled, public
+from riskkit.datasets import bundled, option_sets, public
+from riskkit.datasets.market import SimulatedMarket
 from riskkit.errors import InputError
 
 
@@ -12,6 +13,21 @@ class Dataset(NamedTuple):
     tier: str  # "bundled", "public" or "simulated"
     title: str
     load: Callable[[], Any]
+
+
+def _simulated(start: str, end: str, every: int = 1, **listing: int) -> Any:
+    market = SimulatedMarket(start, end)
+    return market.quotes(market.prices.index[::every], **listing)
+
+
+def _simulated_1993() -> Any:
+    """Aït-Sahalia and Lo's year, rate and yield, thinned to their 14,431 strikes."""
+    quotes = SimulatedMarket("1993-01-04", "1993-12-31", rate=0.031, dividend_yield=0.0278).quotes(
+        quarterly=3
+    )
+    strikes = quotes.groupby(["date", "expiry", "strike"])["bid"].min()
+    chosen = strikes[strikes >= 0.1].sample(14_431, random_state=0).index
+    return quotes[quotes.set_index(["date", "expiry", "strike"]).index.isin(chosen)].reset_index(drop=True)
 
 
 DATASETS = {
@@ -39,6 +55,41 @@ DATASETS = {
         "public", "the Bank of England's FTSE 100 densities", public.bank_of_england
     ),
     "minneapolis-fed-densities": Dataset("public", "the Minneapolis Fed's densities", public.minneapolis_fed),
+    "spx-2008-2013": Dataset("public", "closing trades in SPX options", option_sets.closing_trades),
+    "spx-calls-2010": Dataset("public", "bids and asks of all SPX calls in 2010", option_sets.calls_2010),
+    "spx-2011-01-24": Dataset(
+        "public", "all SPX options on a calm day", partial(option_sets.cboe_table, "spx-2011-01-24")
+    ),
+    "spx-2013": Dataset("public", "two SPX chains with open interest", option_sets.chains_2013),
+    "spx-2020-03-20": Dataset(
+        "public", "all SPX options in the crash", partial(option_sets.cboe_table, "spx-2020-03-20")
+    ),
+    "ftse-2004-03-26": Dataset("public", "FTSE 100 options, 8 strikes by 5 expiries", option_sets.ftse_2004),
+    "simulated-crash": Dataset(
+        "simulated", "simulated options on 10 October 2008", partial(_simulated, "2008-10-10", "2008-10-10")
+    ),
+    "simulated-panel": Dataset(
+        "simulated",
+        "simulated options on every third day of 2008-2013",
+        partial(_simulated, "2008-09-09", "2013-09-13", 3),
+    ),
+    "simulated-1993": Dataset("simulated", "simulated options in 1993", _simulated_1993),
+    "simulated-2004": Dataset(
+        "simulated", "simulated options on 26 March 2004", partial(_simulated, "2004-03-26", "2004-03-26")
+    ),
+    "simulated-decade": Dataset(
+        "simulated",
+        "simulated options, 2003-2013",
+        partial(_simulated, "2003-01-01", "2013-10-23", monthly=2, quarterly=0),
+    ),
+    "simulated-vix": Dataset(
+        "simulated", "the simulated market's VIX", lambda: SimulatedMarket("2003-01-01", "2013-10-23").vix
+    ),
+    "simulated-2010": Dataset(
+        "simulated",
+        "simulated options on every fifth day of 2010",
+        partial(_simulated, "2010-01-01", "2010-12-31", 5),
+    ),
 }
 
 

@@ -76,8 +76,10 @@ class Density(ABC):
     quoted: tuple[float, float] = (-np.inf, np.inf)
     _support: tuple[float, float] = (0.0, np.inf)
     _refit: "Callable[[Chain], Density] | None" = None
+    _tail_shape = 0.0  # one over the index of a power-law tail of losses
     _converged = True
     _notes: tuple[str, ...] = ()
+    _departures: tuple[str, ...] = ()  # fallbacks from the paper's procedure
 
     def __init__(self, terms: Terms) -> None:
         self._terms = terms
@@ -228,14 +230,18 @@ class Density(ABC):
             rmse=rmse,
             inside_spread=inside,
             converged=self._converged,
-            notes=self._notes,
+            notes=self._departures + self._notes,
         )
 
     def _prices(self, strike: Array, sign: Array) -> Array:
         return floats(self.put(strike) + (sign > 0) * self.discount * (self.mean() - strike))
 
+    def _smoothed_prices(self, strike: Array, sign: Array) -> Array:
+        """What the bootstrap measures each quote's error from."""
+        return self._prices(strike, sign)
+
     def _warn_of_problems(self) -> None:
-        if problems := self.diagnostics.problems:
+        if problems := [*self.diagnostics.problems, *self._departures]:
             remedy = (
                 "Check chain.quotes" if self.method == "smooth" else "The default of fit_density avoids this"
             )
@@ -252,7 +258,7 @@ class Density(ABC):
         if self.chain is None or self._refit is None:
             raise InputError("Only a density fitted to a chain can be bootstrapped. Use fit_density(chain).")
         fits, failure = [], None
-        for prices in self.chain._draw_prices(self._prices, draws, np.random.default_rng(rng)):
+        for prices in self.chain._draw_prices(self._smoothed_prices, draws, np.random.default_rng(rng)):
             try:
                 fits.append(self._refit(self.chain._repriced(prices)))
             except FitError as error:
@@ -284,7 +290,7 @@ class Density(ABC):
         import matplotlib.pyplot as plt
 
         ax = ax or plt.gca()
-        start, end = between or self.ppf([0.001, 0.9995])
+        start, end = self.ppf([0.001, 0.9995]) if between is None else between
         x = np.union1d(np.linspace(start, end, 500), np.clip(self.quoted, start, end))
         y = self.pdf(x)
         low, high = self.quoted

@@ -7,12 +7,17 @@ from riskkit.densities.base import Density
 from riskkit.errors import InputError
 
 
+def log_weight(growth: Array, utility: str) -> Array:
+    """-ln U' per unit of relative risk aversion, at a price of `growth` times the forward."""
+    if utility not in ("power", "exponential"):
+        raise InputError(f"utility must be 'power' or 'exponential', not {utility!r}.")
+    return floats(np.log(growth) if utility == "power" else growth - 1)
+
+
 class Physical(Density):
     """p(S) ∝ q(S) / U'(S), as in Bliss and Panigirtzoglou (2004)."""
 
     def __init__(self, neutral: Density, aversion: float, utility: str) -> None:
-        if utility not in ("power", "exponential"):
-            raise InputError(f"utility must be 'power' or 'exponential', not {utility!r}.")
         if not np.isfinite(aversion):
             raise InputError(f"aversion must be a finite number, not {aversion}.")
         super().__init__(neutral._terms)
@@ -44,9 +49,7 @@ class Physical(Density):
         del self._grid
 
     def _log_weight(self, x: Array) -> Array:
-        return self._aversion * floats(
-            np.log(x / self.forward) if self._utility == "power" else x / self.forward - 1
-        )
+        return self._aversion * log_weight(x / self.forward, self._utility)
 
     def _pdf(self, x: Array) -> Array:
         cut = np.clip(x, self._panels[0], self._panels[-1])

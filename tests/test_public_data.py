@@ -1,0 +1,49 @@
+import numpy as np
+import pytest
+
+import riskkit as rk
+from riskkit.datasets import load
+from riskkit.datasets.cache import catalogue
+from riskkit.datasets.registry import DATASETS
+from riskkit.densities.fit import fit_quietly
+from riskkit.errors import FitError
+
+ROWS = {
+    "spx-2008-2013": 131_902, "spx-calls-2010": 233_248, "spx-2011-01-24": 1920, "spx-2013": 688,
+    "spx-2020-03-20": 19_000, "ftse-2004-03-26": 80,
+}  # fmt: skip
+
+
+def test_every_download_has_a_loader():
+    assert set(catalogue()) == {name for name, dataset in DATASETS.items() if dataset.tier == "public"}
+
+
+@pytest.mark.public_data
+@pytest.mark.parametrize("name", ROWS)
+def test_each_expiry_gives_a_valid_density_or_a_reason(name):
+    quotes = load(name)
+    assert len(quotes) == ROWS[name]
+    built, _ = rk.options.chains(quotes, date=quotes.date.iloc[0])
+    shares = []
+    for chain in built:
+        try:
+            diagnostics = fit_quietly(chain, "smooth").diagnostics
+        except FitError:
+            assert len(chain.quotes) < 5
+        else:
+            assert not diagnostics.problems
+            shares.append(diagnostics.inside_spread)
+    assert shares
+    assert "bid" not in quotes or np.mean(shares) >= 0.98
+
+
+@pytest.mark.public_data
+def test_the_vix_formula_against_cboes_close():
+    assert 100 * rk.options.vix(load("spx-2011-01-24")) == pytest.approx(load("vix")["2011-01-24"], abs=0.3)
+
+
+@pytest.mark.public_data
+def test_known_values():
+    assert load("ftse100")["1987-10-20"] == pytest.approx(1801.6)
+    assert load("ted-tbill").ted["2008-10-10"] == pytest.approx(0.0458)
+    assert load("natixis").iloc[0] == 5.621
