@@ -9,9 +9,9 @@ from riskkit._checks import Array, finite_sample
 from riskkit.errors import DataWarning, InputError, warn
 
 
-def checked_gains(gains: Any, least: int = 1) -> Array:
+def checked_gains(gains: Any, least: int = 1, name: str = "gains") -> Array:
     """Return the gains as a flat finite array, and warn if they look like prices."""
-    values = finite_sample(gains, "gains", least)
+    values = finite_sample(gains, name, least)
     if values.size >= 5 and values[:64].min() > 0 and values.min() > 0 and np.ptp(values) > 0:
         warn(DataWarning, "Every gain is positive: are these prices? Pass prices.pct_change().dropna().")
     return values
