@@ -1,0 +1,53 @@
+"""What the studies across maturities share: a day's chains, and the market's terms at any horizon."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from riskkit._checks import check_level, check_positive
+from riskkit.densities.base import Density
+from riskkit.errors import InputError
+from riskkit.options.chain import Chain, chains
+from riskkit.options.terms import Terms
+
+#: One day's quotes table, or the chains that `riskkit.options.chains` made of it.
+DayQuotes: TypeAlias = pd.DataFrame | Sequence[Chain]
+
+
+def day_chains(quotes: DayQuotes, **options: Any) -> tuple[list[Chain], dict[pd.Timestamp, str]]:
+    if not isinstance(quotes, list | tuple):
+        built, failed = chains(quotes, **options)
+    elif any(value is not None for value in options.values()) or not all(
+        isinstance(c, Chain) for c in quotes
+    ):
+        raise InputError("Pass a quotes table with its options, or a list of chains with none.")
+    else:
+        built, failed = sorted(quotes, key=lambda chain: chain.years), {}
+    if not built:
+        raise InputError(f"No expiry gives a chain. {' '.join(list(failed.values())[-1:])}")
+    if math.isnan(built[0].spot):
+        raise InputError(
+            "Losses are measured from the underlying's price, and the quotes have none. Pass spot=."
+        )
+    return built, failed
+
+
+def terms_at(known: Sequence[Terms], days: float) -> Terms:
+    """Interpolate the logs of the forward and the discount in time, and keep the last rates beyond."""
+    check_positive(days=days)
+    years, spot = days / 365, known[0].spot
+    times = [0, *(terms.years for terms in known)]
+
+    def log_at(values: list[float]) -> float:
+        return float(np.interp(years, times, np.log([1, *values]))) * max(years / times[-1], 1)
+
+    growth, discount = log_at([t.forward / spot for t in known]), log_at([t.discount for t in known])
+    return Terms(spot, spot * math.exp(growth), math.exp(discount), years)
+
+
+def economic_var(density: Density, level: float) -> float:
+    """The risk-neutral VaR of the loss 1 - S_T / S_0 (Alentorn and Markose, equation 11)."""
+    return 1 - float(density.ppf(check_level(level))) / density.spot
