@@ -58,16 +58,34 @@ class Chapter:
         }
         self.score = Scorecard(document, self._origin)
 
-    def load(self, name: str, stand_in: str | None = None, *, prices: Any = None, quotes: Any = None) -> Any:
-        """Return a dataset, and say which.
-
-        `quotes` or `prices`, if given, is the user's file to read instead; with both, the prices supply
-        a spot that the quotes lack. Without the download, the stand-in is returned under a banner, or
-        None if there is no stand-in.
-        """
-        data, self._origins[name], message = sources.resolve(name, stand_in, prices, quotes, self._read)
+    def _announce(self, name: str, choice: sources.Choice) -> Any:
+        data, self._origins[name], message = choice
         self.note(message, banner=data is None or self._origins[name].substitute)
         return data
+
+    def load(self, name: str, stand_in: str | None = None, *, prices: Any = None) -> Any:
+        """Return a dataset, or the user's file of `prices` in its place, and say which.
+
+        Without the download, the stand-in is returned under a banner, or None if there is no stand-in.
+        """
+        own = prices is not None
+        return self._announce(
+            name, sources.own_prices(name, prices, self._read) if own else sources.dataset(name, stand_in)
+        )
+
+    def load_quotes(self, name: str, stand_in: str, quotes: Any = None, prices: Any = None) -> pd.DataFrame:
+        """As `load`, for options. The user's `prices` serve only to supply a spot that their `quotes` lack."""
+        if quotes is None:
+            return self.load(name, stand_in)
+        return self._announce(name, sources.own_quotes(name, quotes, prices, self._read))
+
+    def load_underlying(self, table: pd.DataFrame, prices: Any = None) -> pd.Series:
+        """Return the closes behind a table of quotes, under the name "sp500"."""
+        return (
+            self._announce("sp500", sources.underlying(table))
+            if prices is None
+            else self.load("sp500", prices=prices)
+        )
 
     def is_original(self, data: str) -> bool:
         """Whether these datasets are the ones that the chapter asked for."""

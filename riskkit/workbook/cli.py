@@ -12,7 +12,9 @@ from typing import Any
 from riskkit.datasets.cache import fetch
 from riskkit.errors import InputError
 from riskkit.readers.prices import read_prices
+from riskkit.readers.quotes import read_quotes
 from riskkit.workbook import runner
+from riskkit.workbook.edition import copy_workbook
 
 _say = partial(print, flush=True)
 
@@ -26,7 +28,11 @@ def _existing(text: str) -> str:
 
 def _reader_argument(text: str) -> tuple[str, Any]:
     known = sorted(
-        {name for reader in (read_prices,) for name in list(inspect.signature(reader).parameters)[1:]}
+        {
+            name
+            for reader in (read_prices, read_quotes)
+            for name in list(inspect.signature(reader).parameters)[1:]
+        }
     )
     name, equals, value = text.partition("=")
     if not equals or name not in known:
@@ -61,7 +67,18 @@ def _parser() -> argparse.ArgumentParser:
     download = commands.add_parser("fetch", help="download public datasets and check them")
     download.add_argument("datasets", nargs="*", metavar="DATASET", help="default: all")
     download.set_defaults(run=lambda arguments: _status(fetch(arguments.datasets, _say)))
+
+    init = commands.add_parser("init", help="copy the notebooks out, for a course or a project")
+    init.add_argument("folder", type=Path, metavar="DIR")
+    init.add_argument("--no-solutions", action="store_true", help="the students' edition")
+    init.set_defaults(run=_init)
     return parser
+
+
+def _init(arguments: argparse.Namespace) -> int:
+    for path, written in copy_workbook(arguments.folder, solutions=not arguments.no_solutions).items():
+        _say(f"{'wrote' if written else 'kept your'} {path}")
+    return 0
 
 
 def _status(failures: dict[str, str]) -> int:

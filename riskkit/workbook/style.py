@@ -6,7 +6,7 @@ import matplotlib.pyplot as plt
 import seaborn as sns
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import FuncFormatter, NullFormatter
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 _PALETTE = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555"]
@@ -50,6 +50,7 @@ def panels(rows: int = 1, columns: int = 1, height: float | None = None, **optio
 def percent(*axes: Axis) -> None:
     """Label decimals as percentages on these axes, such as `ax.yaxis`."""
     for axis in axes:
+        axis.set_minor_formatter(NullFormatter())
         axis.set_major_formatter(FuncFormatter(lambda x, _: f"{round(100 * x, 8) + 0:g}%".replace("-", "−")))
 
 
