@@ -47,3 +47,9 @@ def test_known_values():
     assert load("ftse100")["1987-10-20"] == pytest.approx(1801.6)
     assert load("ted-tbill").ted["2008-10-10"] == pytest.approx(0.0458)
     assert load("natixis").iloc[0] == 5.621
+
+
+@pytest.mark.public_data
+def test_short_expiries_do_not_invent_their_own_interest_rates():
+    rates = [chain.rate for chain in rk.options.chains(load("spx-2020-03-20"))[0]]
+    assert 0 < min(rates) < max(rates) < 0.012

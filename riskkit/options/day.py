@@ -19,6 +19,7 @@ from riskkit.readers.layouts import KINDS
 
 _WELL_PINNED, _BARELY_PINNED = 0.005, 0.03  # standard errors of an annual rate
 _SANE_RATES = (-0.03, 0.6)
+_MID_BIAS = 0.05  # in half-spreads: one dealer's model sets all the mids, so they lean the same way
 
 
 def check_table(quotes: Any) -> None:
@@ -145,7 +146,7 @@ class Day:
 
     def _parity_rate(self, quotes: Quotes, years: float) -> tuple[float, float]:
         """Return the rate and its standard error, infinite where the rate is absurd."""
-        discount, error = implied_discount(quotes.pairs())
+        discount, error = implied_discount(quotes.pairs(), _MID_BIAS * quotes.has_spreads)
         if not 0.05 < discount < 5 and error < abs(discount) / 50:
             raise InputError(
                 f"Put-call parity gives a discount factor of {discount:.3g}. Check that calls and puts are "

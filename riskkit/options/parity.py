@@ -21,8 +21,11 @@ def _biweights(errors: Array, floor: float) -> Array:
     return floats(np.maximum(1 - (errors / (4.685 * scale)) ** 2, 0) ** 2)
 
 
-def implied_discount(pairs: Pairs) -> tuple[float, float]:
-    """Return the discount factor and its standard error, which is infinite for under four strikes."""
+def implied_discount(pairs: Pairs, shared_error: float) -> tuple[float, float]:
+    """Return the discount factor and its standard error, which is infinite for under four strikes.
+
+    `shared_error`, in widths, is the part of the pairs' errors that does not average out over strikes.
+    """
     strike, gap, width = pairs
     if strike.size < 4:
         return 1.0, np.inf
@@ -44,7 +47,9 @@ def implied_discount(pairs: Pairs) -> tuple[float, float]:
         slope = float(weights @ (centred * gap) / leverage)
         errors = (gap - slope * centred - weights @ gap / weights.sum()) / width
     freedom = trust.sum() - 2
-    return -slope, float(np.sqrt(trust @ errors**2 / freedom / leverage)) if freedom > 1 else np.inf
+    if freedom <= 1:
+        return -slope, np.inf
+    return -slope, float(np.sqrt((trust @ errors**2 / freedom + trust.sum() * shared_error**2) / leverage))
 
 
 def implied_forward(pairs: Pairs, discount: float) -> tuple[float, float]:
