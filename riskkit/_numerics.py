@@ -51,3 +51,9 @@ def solve_increasing(
         if done.all():
             break
     return floats(x)
+
+
+def median(values: Array) -> float:
+    """Of a short array without NaN. np.median spends ten times as long on its checks."""
+    ordered = np.sort(values)
+    return float(ordered[(ordered.size - 1) // 2] + ordered[ordered.size // 2]) / 2

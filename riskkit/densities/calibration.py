@@ -1,6 +1,7 @@
 """Least squares on option prices, for one expiry or a whole day (Alentorn and Markose, equations 1 and 22)."""
 
 from collections.abc import Callable, Sequence
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -45,11 +46,19 @@ class Solution(NamedTuple):
 Model = Callable[[Any], Array]
 
 
-def jacobian(model: Model, parameters: Array, step: float = 1e-5) -> Array:
-    """Central differences in one call: a model takes each parameter as a number or as a column of them."""
-    shifts = step * np.eye(parameters.size)
-    prices = model((parameters + np.vstack([shifts, -shifts])).T[..., None])
-    return floats((prices[: parameters.size] - prices[parameters.size :]).T / (2 * step))
+_STEP = 1e-5
+
+
+@cache
+def _shifts(size: int) -> Array:
+    return floats(_STEP * np.hstack([np.zeros((size, 1)), np.eye(size), -np.eye(size)])[..., None])
+
+
+def linearise(model: Model, parameters: Array) -> tuple[Array, Array]:
+    """Return the prices and their central differences, in one call: a model takes columns of parameters."""
+    size = parameters.size
+    prices = model(parameters[:, None, None] + _shifts(size))
+    return prices[0], floats((prices[1 : size + 1] - prices[size + 1 :]).T / (2 * _STEP))
 
 
 def calibrate(model: Model, prices: Array, starts: Any, tries: int = 1, pull: float = 1e-6) -> Solution:
@@ -61,11 +70,17 @@ def calibrate(model: Model, prices: Array, starts: Any, tries: int = 1, pull: fl
     starts, unit = floats(starts), float(np.sqrt(np.mean(prices**2)))
     size = starts.shape[1]
 
+    anchor = pull * np.eye(size)
+
+    @lru_cache(1)  # the search asks for the slopes where it last asked for the errors
+    def at(parameters: bytes) -> tuple[Array, Array]:
+        return linearise(model, np.frombuffer(parameters))
+
     def errors(parameters: Array) -> Array:
-        return np.concatenate([(model(parameters) - prices) / unit, pull * parameters])
+        return np.concatenate([(at(parameters.tobytes())[0] - prices) / unit, pull * parameters])
 
     def slopes(parameters: Array) -> Array:
-        return np.concatenate([jacobian(model, parameters) / unit, pull * np.eye(size)])
+        return np.concatenate([at(parameters.tobytes())[1] / unit, anchor])
 
     fits = []
     with np.errstate(all="ignore"):

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from riskkit._checks import Array, floats
+from riskkit._numerics import median
 
 
 class Pairs(NamedTuple):
@@ -17,7 +18,7 @@ class Pairs(NamedTuple):
 
 def _biweights(errors: Array, floor: float) -> Array:
     """Tukey's weights, which give a stale quote none."""
-    scale = max(1.4826 * float(np.median(np.abs(errors))), floor)
+    scale = max(1.4826 * median(np.abs(errors)), floor)
     return floats(np.maximum(1 - (errors / (4.685 * scale)) ** 2, 0) ** 2)
 
 
@@ -34,9 +35,9 @@ def implied_discount(pairs: Pairs, shared_error: float) -> tuple[float, float]:
     some = np.argsort(np.abs(x))[:60]
     apart = ~np.eye(some.size, dtype=bool)
     rise, run = ((v[some, None] - v[some])[apart].reshape(some.size, -1) for v in (gap, x))
-    slope = float(np.median(np.median(rise / run, axis=1)))
-    errors = (gap - slope * x - np.median((gap - slope * x)[some])) / width
-    floor = 1e-12 * float(np.median(strike / width))
+    slope = median(np.median(rise / run, axis=1))
+    errors = (gap - slope * x - median((gap - slope * x)[some])) / width
+    floor = 1e-12 * median(strike / width)
     for _ in range(6):
         trust = _biweights(errors, floor)
         weights = trust / width**2
@@ -55,11 +56,11 @@ def implied_discount(pairs: Pairs, shared_error: float) -> tuple[float, float]:
 def implied_forward(pairs: Pairs, discount: float) -> tuple[float, float]:
     """Return the forward that the twenty pairs nearest the money agree on, and its standard error."""
     forwards = pairs.strike + pairs.gap / discount
-    near = np.argsort(np.abs(pairs.strike - np.median(forwards)), kind="stable")[:20]
+    near = np.argsort(np.abs(pairs.strike - median(forwards)), kind="stable")[:20]
     forwards, width = forwards[near], pairs.width[near]
-    centre = float(np.median(forwards))
+    centre = median(forwards)
     for _ in range(3):
         weights = _biweights((forwards - centre) / width, 1e-12 * abs(centre) / width.min()) / width**2
         centre = float(weights @ forwards / weights.sum())
-    scatter = 1.4826 * float(np.median(np.abs(forwards - centre)))
+    scatter = 1.4826 * median(np.abs(forwards - centre))
     return centre, scatter / np.sqrt(near.size) if near.size >= 3 else np.inf

@@ -11,7 +11,7 @@ import pandas as pd
 from riskkit._checks import Array, check_positive, floats
 from riskkit.densities import gev, mixture
 from riskkit.densities.base import Density
-from riskkit.densities.calibration import Solution, Targets, calibrate, jacobian, targets
+from riskkit.densities.calibration import Solution, Targets, calibrate, linearise, targets
 from riskkit.errors import DensityWarning, FitError, InputError, warn
 from riskkit.options.chain import Chain
 from riskkit.options.terms import Terms
@@ -194,7 +194,7 @@ def fit_gev_surface(
     starts = [[xi, -xi / 2, *[0.0] * (len(names) - 2)] for xi in (-0.25, -0.05, 0.15)]
     solution = calibrate(lambda free: price(natural(free)), prices.price, starts)
     values = floats(natural(solution.parameters))
-    slopes = jacobian(price, values)
+    _, slopes = linearise(price, values)
     variance = solution.errors @ solution.errors / (prices.price.size - len(names))
     errors = np.sqrt(np.diag(np.linalg.pinv(slopes.T @ slopes)) * variance)
     solution = solution._replace(
