@@ -79,8 +79,8 @@ DATASETS = {
     ),
     "simulated-decade": Dataset(
         "simulated",
-        "simulated options, 2003-2013",
-        partial(_simulated, "2003-01-01", "2013-10-23", monthly=2, quarterly=0),
+        "simulated options on every other day of 2003-2013",
+        partial(_simulated, "2003-01-01", "2013-10-23", 2, monthly=2, quarterly=0),
     ),
     "simulated-vix": Dataset(
         "simulated", "the simulated market's VIX", lambda: SimulatedMarket("2003-01-01", "2013-10-23").vix

@@ -27,7 +27,8 @@ def day_chains(quotes: DayQuotes, **options: Any) -> tuple[list[Chain], dict[pd.
     else:
         built, failed = sorted(quotes, key=lambda chain: chain.years), {}
     if not built:
-        raise InputError(f"No expiry gives a chain. {' '.join(list(failed.values())[-1:])}")
+        reason = next(reversed(failed.values()), "riskkit.options.chains gives the reason for each.")
+        raise InputError(f"No expiry gives a chain. {reason}")
     if math.isnan(built[0].spot):
         raise InputError(
             "Losses are measured from the underlying's price, and the quotes have none. Pass spot=."

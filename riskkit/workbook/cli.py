@@ -5,7 +5,6 @@ import inspect
 import json
 import sys
 from collections.abc import Sequence
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +15,11 @@ from riskkit.readers.quotes import read_quotes
 from riskkit.workbook import runner
 from riskkit.workbook.edition import copy_workbook
 
-_say = partial(print, flush=True)
+
+def _say(text: str) -> None:
+    if sys.stderr.isatty():
+        print("\r\033[K", end="", file=sys.stderr, flush=True)  # clear a progress bar from the line
+    print(text, flush=True)
 
 
 def _existing(text: str) -> str:

@@ -3,17 +3,21 @@
 import contextlib
 import json
 import logging
+import multiprocessing
 import os
 import shutil
 import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from pathlib import Path
 from typing import Any
 
 from riskkit._resources import shipped
 from riskkit.errors import InputError
+
+_AT_ONCE = 2
 
 
 def document_of(notebook: Path) -> str:
@@ -47,7 +51,7 @@ def own_kernel() -> Iterator[None]:
     with tempfile.TemporaryDirectory() as folder:
         spec = Path(folder, "kernels", "python3", "kernel.json")
         spec.parent.mkdir(parents=True)
-        argv = [sys.executable, "-m", "ipykernel_launcher", "--log-level=ERROR", "-f", "{connection_file}"]
+        argv = [sys.executable, "-m", "ipykernel_launcher", "--log-level=CRITICAL", "-f", "{connection_file}"]
         spec.write_text(json.dumps({"argv": argv, "display_name": "Python 3", "language": "python"}))
         os.environ["JUPYTER_PATH"] = folder
         try:
@@ -124,6 +128,33 @@ def _replace(new: Path, old: Path) -> None:
         new.replace(old)
 
 
+def _share_cores() -> None:
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")  # idle linear-algebra threads spin, at the other chapter's expense
+
+
+def _run_all(
+    notebooks: Sequence[Path], out: Path, parameters: Mapping[str, Any], say: Callable[[str], None]
+) -> Iterator[tuple[str, str]]:
+    """Yield the failures. Two chapters run at once, so that one's serial cells overlap the other's panels."""
+    waiting = list(enumerate(notebooks, 1))
+    running: dict[Future[str | None], tuple[str, float]] = {}
+    with ProcessPoolExecutor(_AT_ONCE, multiprocessing.get_context("spawn"), _share_cores) as pool:
+        while waiting or running:
+            while waiting and len(running) < _AT_ONCE:  # no queue, so that an interrupt starts nothing new
+                number, notebook = waiting.pop(0)
+                say(f"[{number}/{len(notebooks)}] {document_of(notebook)}")
+                job = pool.submit(run_chapter, notebook, out, parameters)
+                running[job] = document_of(notebook), time.perf_counter()
+            for job in wait(running, return_when=FIRST_COMPLETED).done:
+                document, start = running.pop(job)
+                if failure := job.result():
+                    say(f"      {document} FAILED at {failure}")
+                    yield document, failure
+                else:
+                    say(f"      {document} done in {time.perf_counter() - start:.0f} s")
+
+
 def reproduce(
     notebooks: Sequence[Path], out: Path, parameters: Mapping[str, Any], say: Callable[[str], None]
 ) -> dict[str, str]:
@@ -140,13 +171,7 @@ def reproduce(
             if deaf:
                 say(f"--{name} has no use in {', '.join(deaf)}.")
     out.mkdir(parents=True, exist_ok=True)
-    failures = {}
-    for number, notebook in enumerate(notebooks, 1):
-        say(f"[{number}/{len(notebooks)}] {document_of(notebook)}")
-        start = time.perf_counter()
-        if failure := run_chapter(notebook, out, parameters):
-            failures[document_of(notebook)] = failure
-        say(f"      FAILED at {failure}" if failure else f"      done in {time.perf_counter() - start:.0f} s")
+    failures = dict(sorted(_run_all(notebooks, out, parameters, say)))
     say("Building the book")
     book.build(out, failures)
     return failures
