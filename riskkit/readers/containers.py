@@ -41,7 +41,7 @@ def _check_size(name: str, size: float, max_bytes: float) -> None:
         raise InputError(
             f"{name} unpacks to more than {max_bytes:,.0f} bytes. Split it by date into a folder of Parquet "
             "files, which riskkit.studies.run_panel reads day by day, or raise max_bytes= if memory allows "
-            "(reading takes about four times the unpacked size)."
+            "(reading takes about five times the unpacked size)."
         )
 
 

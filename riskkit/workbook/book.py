@@ -39,6 +39,9 @@ _CSS = """
 table.dataframe { font-size: .8rem; display: block; overflow-x: auto; }
 table.dataframe td, table.dataframe th { padding: .2em .5em; }
 div.math { overflow-x: auto; }
+.bd-main .bd-content .bd-article-container { max-width: 64rem; }
+div.cell_input pre { font-size: .8rem; white-space: pre-wrap; }
+section > details { margin-bottom: 2em; }
 """
 _OPENING = """# A workbook on market risk
 
