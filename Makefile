@@ -1,10 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: reproduce test lab lint notebooks benchmarks
+.PHONY: fetch reproduce test lab lint notebooks benchmarks
 
 reproduce: .venv/installed
 	$(BIN)/riskkit reproduce $(ARGS)
+
+fetch: .venv/installed
+	$(BIN)/riskkit fetch $(ARGS)
 
 test: .venv/installed
 	$(BIN)/pytest -n 2 $(ARGS)

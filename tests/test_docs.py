@@ -1,0 +1,50 @@
+"""The manual's examples run, and the manual names what there is."""
+
+import importlib
+import re
+from pathlib import Path
+
+import pytest
+
+import riskkit as rk
+from riskkit.datasets.registry import DATASETS
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXAMPLES = {page.name: re.findall(r"```python\n(.*?)```", page.read_text(), re.S) for page in PAGES}
+
+
+@pytest.mark.parametrize("page", [name for name, blocks in EXAMPLES.items() if blocks])
+def test_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    market = rk.datasets.SimulatedMarket("2005-01-01", "2009-03-20")
+    market.prices.to_csv("spx.csv")
+    quotes = market.quotes(["2009-03-20"])  # the weekdays of 2009 came again in 2020
+    for name in ("date", "expiry"):
+        quotes[name] = quotes[name].dt.strftime("%Y-%m-%d").str.replace("2009", "2020")
+    quotes.to_csv("quotedata.csv", index=False)
+    namespace = {"__name__": "example"}
+    for block in EXAMPLES[page]:
+        exec(block, namespace)
+    assert "table" not in namespace or set(namespace["table"].get("outcome", ["ok"])) == {"ok"}
+
+
+@pytest.mark.parametrize("page", [*PAGES, ROOT / "data" / "README.md"], ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    assert [
+        link for link in re.findall(r"\]\(([^)#]+)", page.read_text()) if not (page.parent / link).exists()
+    ] == []
+
+
+def test_every_public_name_is_documented_and_used():
+    manual = (ROOT / "docs" / "api.md").read_text()
+    book = "".join(path.read_text() for path in (ROOT / "notebooks").glob("*.ipynb"))
+    for module in ("", ".options", ".densities", ".measures", ".studies", ".datasets", ".workbook"):
+        for name in set(importlib.import_module("riskkit" + module).__all__) - {"errors"}:
+            assert f"`{name}`" in manual
+            assert name in book, f"no notebook uses {name}"
+
+
+def test_every_dataset_is_documented():
+    page = (ROOT / "docs" / "datasets.md").read_text()
+    assert [name for name in DATASETS if f"`{name}`" not in page] == []
