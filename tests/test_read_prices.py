@@ -35,7 +35,7 @@ SPELLINGS = {
     "utf-16 without bom": CLEAN.encode("utf-16-le"),
     "windows": CLEAN.replace("Close", "Clôture").replace("\n", "\r\n").encode("cp1252"),
     "old mac": CLEAN.replace("\n", "\r"),
-    "gzip": gzip.compress(CLEAN.encode()),
+    "gzip": gzip.compress(CLEAN.encode(), mtime=0),
     "upper case": CLEAN.upper(),
     "title and footer": "My index\nExported,2024-02-01\n\n"
     + CLEAN
@@ -106,7 +106,7 @@ def test_an_ambiguity_names_the_argument_that_settles_it(read, text, argument, v
         ("", "no rows"),
         ("Date,Close\n", "no rows"),
         ("<html>Not found</html>", "not a table"),
-        (gzip.compress(CLEAN.encode())[:-12], "cannot be opened"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "cannot be opened"),
         (CLEAN.replace("1240.25", "12x0"), "line 3, column 'Close': '12x0' is not a number"),
         (CLEAN.replace("1240.25", "inf"), "'inf' is not a number"),
         (CLEAN.replace("1240.25", "1,240.25"), "line 3 has 3 cells"),
