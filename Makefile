@@ -1,10 +1,14 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: fetch reproduce test lab lint notebooks benchmarks
+.PHONY: book fetch reproduce test lab lint notebooks benchmarks
 
 reproduce: .venv/installed
+	@$(BIN)/riskkit fetch --ask
 	$(BIN)/riskkit reproduce $(ARGS)
+
+book: .venv/installed
+	$(BIN)/riskkit book $(ARGS)
 
 fetch: .venv/installed
 	$(BIN)/riskkit fetch $(ARGS)

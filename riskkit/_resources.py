@@ -4,7 +4,7 @@ from pathlib import Path
 
 
 def shipped(folder: str) -> Path:
-    """Return `data` or `notebooks`: inside the package in a wheel, beside it in a checkout."""
+    """Return `data`, `docs` or `notebooks`: inside the package in a wheel, beside it in a checkout."""
     package = Path(__file__).resolve().parent
     inside = package / f"_{folder}"
     return inside if inside.is_dir() else package.parent / folder

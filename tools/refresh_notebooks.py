@@ -2,7 +2,7 @@
 
 Each is run on the public data, whose outputs are kept, and once more with an empty cache. Cells whose
 text differs between the two get the tag `public-data`, which tells the tests not to compare them when
-the data are absent.
+the data are absent. Cells that the book folds are folded for JupyterLab too.
 """
 
 import os
@@ -14,7 +14,8 @@ import nbformat
 from nbclient import NotebookClient
 
 from riskkit.datasets.cache import cache_folder, catalogue, is_cached
-from riskkit.workbook.runner import own_kernel, select
+from riskkit.workbook.execution import own_kernel
+from riskkit.workbook.notebooks import FOLDS, select
 
 TAG = "public-data"
 WIDGET = "application/vnd.jupyter.widget-view+json"
@@ -40,10 +41,23 @@ def text_of(cell):
     ]
 
 
+def fold(cell):
+    tags = cell.metadata.get("tags", [])
+    for key in ("jupyter", "collapsed"):
+        cell.metadata.pop(key, None)
+    if set(tags) & set(FOLDS):
+        cell.metadata["jupyter"] = {"source_hidden": True}
+    if "solution" in tags:
+        cell.metadata["jupyter"]["outputs_hidden"] = cell.metadata["collapsed"] = True
+
+
 def refresh(path):
     with tempfile.TemporaryDirectory() as empty, ThreadPoolExecutor(2) as pool:
         public, bare = pool.map(execute, [path, path], [cache_folder(), empty])
     for cell, other in zip(public.cells, bare.cells, strict=True):
+        if cell.cell_type != "code":
+            continue
+        fold(cell)
         tags = [tag for tag in cell.metadata.pop("tags", []) if tag != TAG]
         if tags := tags + [TAG] * (text_of(cell) != text_of(other)):
             cell.metadata["tags"] = tags

@@ -1,9 +1,11 @@
 """The download list, the cache and the downloader. Nothing else in riskkit touches the network."""
 
+import contextlib
 import csv
 import hashlib
 import os
-from collections.abc import Callable, Sequence
+import threading
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,6 +16,7 @@ TERMS = (
     "These files are hosted by third parties. The licence shown is the hosting repository's, and does "
     "not cover the vendor's data: check the vendor's terms before you use or pass on a file."
 )
+_PATIENCE_SECONDS = 3  # for the sign of life that decides whether a download is offered
 
 
 @dataclass(frozen=True)
@@ -70,41 +73,82 @@ def files(dataset: str) -> dict[str, Path]:
     return {source.file: source.path for source in sources}
 
 
-def fetch(datasets: Sequence[str], say: Callable[[str], None]) -> dict[str, str]:
-    """Download the datasets, or all of them if none is named. Return the reason for each that failed."""
-    import pooch
-
+def _chosen(datasets: Sequence[str]) -> dict[str, list[Source]]:
     listed = catalogue()
     if unknown := [name for name in datasets if name not in listed]:
         raise InputError(f"No dataset is called {unknown[0]!r}. Choose from: {', '.join(listed)}.")
-    chosen = {name: listed[name] for name in datasets or listed}
+    return {name: listed[name] for name in datasets or listed}
+
+
+def _show_terms(chosen: Mapping[str, list[Source]], say: Callable[[str], None]) -> None:
     say(f"{TERMS}\nCache: {cache_folder()}\n")
     for name, sources in chosen.items():
         say(f"{name} ({sum(source.size for source in sources) / 1e6:.2f} MB)")
         for origin, licence in dict.fromkeys((source.origin, source.licence) for source in sources):
             say(f"    {origin}; repository licence: {licence}")
     say("")
+
+
+def _download(chosen: Mapping[str, list[Source]], say: Callable[[str], None]) -> dict[str, str]:
+    import pooch
+
     pooch.get_logger().setLevel("WARNING")
     failures = {}
     for name, sources in chosen.items():
         missing = [source for source in sources if not source.is_sound()]
-        for source in missing:
-            try:  # pooch writes to a temporary name, and renames only a file with the right hash
+        try:
+            for source in missing:
+                # pooch writes to a temporary name, and renames only a file with the right hash
                 pooch.retrieve(source.url, f"sha256:{source.sha256}", source.file, source.path.parent)
-            except ValueError:
-                failures[name] = f"{source.file} does not have the published SHA-256, and was discarded"
-            except OSError as error:
-                failures[name] = f"{source.file}: {error}"
-            if name in failures:
-                break
-        say(
-            f"{name}: "
-            + (
-                f"FAILED, {failures[name]}"
-                if name in failures
-                else "downloaded"
-                if missing
-                else "already here"
-            )
-        )
+        except ValueError:
+            failures[name] = f"{source.file} does not have the published SHA-256, and was discarded"
+        except OSError as error:
+            failures[name] = f"{source.file}: {error}"
+        outcome = "downloaded" if missing else "already here"
+        say(f"{name}: FAILED, {failures[name]}" if name in failures else f"{name}: {outcome}")
     return failures
+
+
+def fetch(datasets: Sequence[str], say: Callable[[str], None]) -> dict[str, str]:
+    """Download the datasets, or all of them if none is named. Return the reason for each that failed."""
+    chosen = _chosen(datasets)
+    _show_terms(chosen, say)
+    return _download(chosen, say)
+
+
+def _is_reachable(url: str) -> bool:
+    """Whether the host answers at all. A thread bounds the wait, since looking up a name has no time limit."""
+    import requests
+
+    answered = threading.Event()
+
+    def knock() -> None:
+        with contextlib.suppress(requests.RequestException):
+            requests.head(url, timeout=_PATIENCE_SECONDS)
+            answered.set()
+
+    thread = threading.Thread(target=knock, daemon=True)
+    thread.start()
+    thread.join(_PATIENCE_SECONDS)
+    return answered.is_set()
+
+
+def offer(datasets: Sequence[str], say: Callable[[str], None], ask: Callable[[str], str] | None) -> None:
+    """Show the terms and offer to download what is missing. `ask` is None where there is nobody to ask."""
+    missing = {name: sources for name, sources in _chosen(datasets).items() if not is_cached(name)}
+    if not missing:
+        return
+    sources = [source for sources in missing.values() for source in sources]
+    go_on = "The chapters will run on stand-ins for what is missing. To get it later, run: riskkit fetch"
+    if ask is None:
+        return say(f"{len(missing)} public datasets have not been downloaded. {go_on}")
+    if not _is_reachable(sources[0].url):
+        return say(f"The host of the public data cannot be reached. {go_on}")
+    _show_terms(missing, say)
+    try:
+        answer = ask(f"Download these {sum(source.size for source in sources) / 1e6:.0f} MB now? [y/N] ")
+    except EOFError:
+        answer = ""
+    if answer.strip().lower() not in ("y", "yes") or _download(missing, say):
+        say(go_on)
+    return None

@@ -1,6 +1,7 @@
 """The `riskkit` command."""
 
 import argparse
+import errno
 import inspect
 import json
 import sys
@@ -8,12 +9,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from riskkit.datasets.cache import fetch
+from riskkit.datasets.cache import fetch, offer
 from riskkit.errors import InputError
 from riskkit.readers.prices import read_prices
 from riskkit.readers.quotes import read_quotes
-from riskkit.workbook import runner
+from riskkit.workbook import book, notebooks, runner
 from riskkit.workbook.edition import copy_workbook
+from riskkit.workbook.interrupts import stoppable
 
 
 def _say(text: str) -> None:
@@ -67,9 +69,20 @@ def _parser() -> argparse.ArgumentParser:
     reproduce.add_argument("--out", type=Path, default=Path("build"), metavar="DIR", help="default: build")
     reproduce.set_defaults(run=_reproduce)
 
+    render = commands.add_parser(
+        "book", help="build the book from the notebooks as shipped, without running them"
+    )
+    render.add_argument("--out", type=Path, default=Path("build"), metavar="DIR", help="default: build")
+    render.set_defaults(run=_book)
+
     download = commands.add_parser("fetch", help="download public datasets and check them")
     download.add_argument("datasets", nargs="*", metavar="DATASET", help="default: all")
-    download.set_defaults(run=lambda arguments: _status(fetch(arguments.datasets, _say)))
+    download.add_argument(
+        "--ask",
+        action="store_true",
+        help="ask first; without a terminal or a network, or if a download fails, say so and exit with 0",
+    )
+    download.set_defaults(run=_fetch)
 
     init = commands.add_parser("init", help="copy the notebooks out, for a course or a project")
     init.add_argument("folder", type=Path, metavar="DIR")
@@ -90,10 +103,26 @@ def _status(failures: dict[str, str]) -> int:
     return 1 if failures else 0
 
 
+def _fetch(arguments: argparse.Namespace) -> int:
+    if arguments.ask:
+        at_terminal = sys.stdin is not None and sys.stdin.isatty() and sys.stdout.isatty()
+        offer(arguments.datasets, _say, input if at_terminal else None)
+        return 0
+    return _status(fetch(arguments.datasets, _say))
+
+
+def _book(arguments: argparse.Namespace) -> int:
+    book.render_shipped(arguments.out.resolve(), _say)
+    _say(f"Open {arguments.out / 'index.html'}")
+    return 0
+
+
 def _reproduce(arguments: argparse.Namespace) -> int:
     given = {"quotes": arguments.quotes, "prices": arguments.prices, "read": dict(arguments.read)}
     parameters = {name: value for name, value in given.items() if value}
-    failures = runner.reproduce(runner.select(arguments.chapters), arguments.out.resolve(), parameters, _say)
+    failures = runner.reproduce(
+        notebooks.select(arguments.chapters), arguments.out.resolve(), parameters, _say
+    )
     _say(f"Open {arguments.out / 'index.html'}")
     return _status(failures)
 
@@ -101,10 +130,13 @@ def _reproduce(arguments: argparse.Namespace) -> int:
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
     try:
-        return int(arguments.run(arguments))
+        with stoppable():
+            return int(arguments.run(arguments))
     except (InputError, OSError) as error:
-        print(f"riskkit: {error}", file=sys.stderr)
+        full = getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT)
+        remedy = " Free some space, or choose another disk with --out. What had finished is kept." * full
+        print(f"riskkit: {error}{'.' * full}{remedy}", file=sys.stderr)
         return 2
-    except KeyboardInterrupt:
+    except KeyboardInterrupt as stop:
         print("riskkit: interrupted. What had finished is kept.", file=sys.stderr)
-        return 130
+        return int(getattr(stop, "exit_status", 130))

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import nbformat
 
-from riskkit.workbook.runner import select
+from riskkit.workbook.notebooks import select
 
 
 def copy_workbook(folder: Path, solutions: bool = True) -> dict[Path, bool]:

@@ -1,177 +1,155 @@
-"""Run the chapters with papermill, and replace a chapter's results only when all of it has run."""
+"""Run the chapters, and replace a chapter's results only when all of it has run."""
 
 import contextlib
-import json
-import logging
-import multiprocessing
-import os
-import shutil
-import sys
-import tempfile
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from collections.abc import Callable, Generator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from riskkit._resources import shipped
 from riskkit.errors import InputError
+from riskkit.workbook import book, notebooks, records, report
+from riskkit.workbook.execution import Execution, declared_parameters
+from riskkit.workbook.folder import PROMISE, Folder, files_under, listing
+from riskkit.workbook.interrupts import uninterrupted
+from riskkit.workbook.notebooks import document_of
 
-_AT_ONCE = 2
+Say = Callable[[str], None]
+
+_AT_ONCE = 2  # so that one chapter's serial cells overlap the other's panels
+_POLL_SECONDS = 0.05
 
 
-def document_of(notebook: Path) -> str:
-    """`3_ait_sahalia_lo.ipynb` is the document `ait-sahalia-lo`."""
-    return notebook.stem.split("_", 1)[-1].replace("_", "-")
-
-
-def select(names: Sequence[str], folder: Path | None = None) -> list[Path]:
-    """Find chapters by name, number or path; all of them if none is named."""
-    notebooks = sorted((folder or shipped("notebooks")).glob("*.ipynb"))
-    chosen = []
-    for name in names:
-        wanted = name.lower().removesuffix(".ipynb").replace("_", "-")
-        found = [
-            n for n in notebooks if wanted in (document_of(n), n.stem.replace("_", "-"), n.stem.split("_")[0])
-        ]
-        if name.endswith(".ipynb") and Path(name).is_file():
-            found = [Path(name).resolve()]
-        if not found:
+def _check_names(chapters: Sequence[Path]) -> None:
+    first_of: dict[str, Path] = {}
+    for chapter in chapters:
+        if (first := first_of.setdefault(document_of(chapter), chapter)) != chapter:
             raise InputError(
-                f"No chapter is called {name!r}. Choose from: {', '.join(map(document_of, notebooks))}."
+                f"{first} and {chapter} would both save their results as {document_of(chapter)}. Rename one."
             )
-        chosen += found
-    return list(dict.fromkeys(chosen)) or notebooks
 
 
-@contextlib.contextmanager
-def own_kernel() -> Iterator[None]:
-    """Make the kernel "python3" this interpreter, whatever other kernels the user has installed."""
-    before = os.environ.get("JUPYTER_PATH")
-    with tempfile.TemporaryDirectory() as folder:
-        spec = Path(folder, "kernels", "python3", "kernel.json")
-        spec.parent.mkdir(parents=True)
-        argv = [sys.executable, "-m", "ipykernel_launcher", "--log-level=CRITICAL", "-f", "{connection_file}"]
-        spec.write_text(json.dumps({"argv": argv, "display_name": "Python 3", "language": "python"}))
-        os.environ["JUPYTER_PATH"] = folder
-        try:
-            yield
-        finally:
-            del os.environ["JUPYTER_PATH"]
-            if before is not None:
-                os.environ["JUPYTER_PATH"] = before
-
-
-def declared_parameters(notebook: Path) -> set[str]:
-    import papermill
-
-    return set(papermill.inspect_notebook(str(notebook)))
-
-
-def run_chapter(notebook: Path, out: Path, parameters: Mapping[str, Any]) -> str | None:
-    """Run one notebook. Return None, or where and why it failed."""
-    import papermill
-
-    logging.getLogger("papermill").setLevel(logging.ERROR)
-    failed_copy = out / "failed" / notebook.name
-    with tempfile.TemporaryDirectory(dir=out, prefix=".running-") as folder, own_kernel():
-        stage = Path(folder)
-        executed = stage / notebook.name
-        try:
-            declared = declared_parameters(notebook)
-            given = {name: value for name, value in {**parameters, "out": folder}.items() if name in declared}
-            bar = {"desc": document_of(notebook), "leave": False, "disable": None}
-            papermill.execute_notebook(
-                notebook,
-                executed,
-                given,
-                kernel_name="python3",
-                progress_bar=bar,
-                request_save_on_cell_execute=False,
-            )
-        except papermill.PapermillExecutionError as error:
-            _replace(executed, failed_copy)
-            first_line = error.source.strip().partition("\n")[0]
-            return (
-                f"cell In [{error.exec_count}] ({first_line}): {error.ename}: {error.evalue} "
-                f"The traceback is in failed/{notebook.name}."
-            )
-        except (RuntimeError, ValueError, OSError) as error:  # the kernel died, or the file is no notebook
-            return f"{type(error).__name__}: {error}"
-        _forget_stage(executed)
-        for kind in ("figures", "tables"):
-            _replace(stage / kind / document_of(notebook), out / kind / document_of(notebook))
-        _replace(executed, out / "notebooks" / notebook.name)
-    failed_copy.unlink(missing_ok=True)
-    return None
-
-
-def _forget_stage(executed: Path) -> None:
-    """Take the temporary folder out of the executed copy, so that the copy can be run again."""
-    import nbformat
-
-    notebook = nbformat.read(executed, 4)
-    for cell in notebook.cells:
-        if "injected-parameters" in cell.metadata.get("tags", []):
-            cell.source = "\n".join(
-                line for line in cell.source.splitlines() if not line.startswith("out = ")
-            )
-    notebook.metadata.pop("papermill", None)
-    nbformat.write(notebook, executed)
-
-
-def _replace(new: Path, old: Path) -> None:
-    if old.is_dir():
-        shutil.rmtree(old)
-    if new.exists():
-        old.parent.mkdir(parents=True, exist_ok=True)
-        new.replace(old)
-
-
-def _share_cores() -> None:
-    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ.setdefault(name, "1")  # idle linear-algebra threads spin, at the other chapter's expense
-
-
-def _run_all(
-    notebooks: Sequence[Path], out: Path, parameters: Mapping[str, Any], say: Callable[[str], None]
-) -> Iterator[tuple[str, str]]:
-    """Yield the failures. Two chapters run at once, so that one's serial cells overlap the other's panels."""
-    waiting = list(enumerate(notebooks, 1))
-    running: dict[Future[str | None], tuple[str, float]] = {}
-    with ProcessPoolExecutor(_AT_ONCE, multiprocessing.get_context("spawn"), _share_cores) as pool:
-        while waiting or running:
-            while waiting and len(running) < _AT_ONCE:  # no queue, so that an interrupt starts nothing new
-                number, notebook = waiting.pop(0)
-                say(f"[{number}/{len(notebooks)}] {document_of(notebook)}")
-                job = pool.submit(run_chapter, notebook, out, parameters)
-                running[job] = document_of(notebook), time.perf_counter()
-            for job in wait(running, return_when=FIRST_COMPLETED).done:
-                document, start = running.pop(job)
-                if failure := job.result():
-                    say(f"      {document} FAILED at {failure}")
-                    yield document, failure
-                else:
-                    say(f"      {document} done in {time.perf_counter() - start:.0f} s")
-
-
-def reproduce(
-    notebooks: Sequence[Path], out: Path, parameters: Mapping[str, Any], say: Callable[[str], None]
-) -> dict[str, str]:
-    """Run the notebooks, then gather the scorecard and build the book. Return the failures by document."""
-    from riskkit.workbook import book
-
+def _check_parameters(chapters: Sequence[Path], parameters: Mapping[str, Any], say: Say) -> None:
     for name in ("prices", "quotes"):
         if name in parameters:
-            deaf = [document_of(n) for n in notebooks if name not in declared_parameters(n)]
-            if len(deaf) == len(notebooks):
+            deaf = [document_of(n) for n in chapters if name not in declared_parameters(n)]
+            if len(deaf) == len(chapters):
                 raise InputError(
                     f"--{name} has no use in {', '.join(deaf)}. Leave it out, or name another chapter."
                 )
             if deaf:
                 say(f"--{name} has no use in {', '.join(deaf)}.")
+
+
+def _claim_folder(out: Path, chapters: Sequence[Path], say: Say) -> Folder:
+    """Stop now, before any work, if a file of the user's lies where a result would go."""
+    wanted = [f"notebooks/{chapter.name}" for chapter in chapters]
+    for chapter in chapters:
+        wanted += records.expected_files(notebooks.read(chapter), document_of(chapter))
+    folder = Folder(out)
+    folder.check_free([*wanted, *book.expected_files(chapters)])
     out.mkdir(parents=True, exist_ok=True)
-    failures = dict(sorted(_run_all(notebooks, out, parameters, say)))
+    say(f"Writing to {out}. {PROMISE}")
+    ours = folder.ours("notebooks/*.ipynb")
+    theirs = [f"notebooks/{path.name}" for path in sorted(out.glob("notebooks/*.ipynb"))]
+    if private := [name for name in theirs if name not in ours]:
+        say(f"These notebooks are yours, and stay out of the book: {listing(private)}.")
+    return folder
+
+
+def _results(saved: Path, document: str) -> dict[str, Path]:
+    """Name what a notebook saved by the notebook's own name, which in a copy is not that of its `Chapter`."""
+    files = files_under(saved)
+    parts = {name: name.split("/", 2) for name in files}
+    exhibits = {name: p for name, p in parts.items() if len(p) == 3 and p[0] in ("figures", "tables")}
+    chapters = {chapter for _, chapter, _ in exhibits.values()}
+    results = {f"files/{document}/{name}": path for name, path in files.items() if name not in exhibits}
+    for name, (kind, chapter, rest) in exhibits.items():
+        inner = rest if len(chapters) == 1 or chapter == document else f"{chapter}/{rest}"
+        results[f"{kind}/{document}/{inner}"] = files[name]
+    return results
+
+
+def _forget_stage(notebook: Any) -> None:
+    """Take the temporary folder out of the executed copy, so that the copy can be run again."""
+    for cell in notebook.cells:
+        if "injected-parameters" in notebooks.tags(cell):
+            lines = cell.source.splitlines()
+            cell.source = "\n".join(line for line in lines if not line.startswith("out = "))
+    notebook.metadata.pop("papermill", None)
+
+
+def _collect(run: Execution, folder: Folder) -> tuple[str, list[str]]:
+    """Publish a finished chapter, or its traceback. Return its failure, if any, and its warnings."""
+    document, name, executed = document_of(run.notebook), run.notebook.name, run.stage / "executed.ipynb"
+    failure, stderr = run.failure(), ""
+    try:
+        if failure and not failure.startswith("cell"):  # no cell failed, so there is no traceback to keep
+            return failure, []
+        notebook = notebooks.read(executed)
+        stderr = report.take_stderr(notebook) + run.stderr()
+        _forget_stage(notebook)
+        report.set_aside_commentary(notebook)
+        notebooks.write(notebook, executed)
+        if failure:
+            folder.publish(f"failed/{document}", {f"failed/{name}": executed})
+            failure += f" The traceback is in failed/{name}."
+        else:
+            folder.publish(document, {f"notebooks/{name}": executed, **_results(run.stage / "out", document)})
+            folder.publish(f"failed/{document}", {})
+    except (InputError, OSError) as error:
+        failure = f"{failure} Then, at " * bool(failure) + f"saving its results: {error}"
+    return failure, report.warnings_in(stderr)
+
+
+def _finished_runs(
+    chapters: Sequence[Path], folder: Folder, parameters: Mapping[str, Any], say: Say
+) -> Generator[Execution, None, None]:
+    """Yield each chapter as it ends. However this ends, nothing is left running and no stage is left behind."""
+    waiting = list(enumerate(chapters, 1))
+    running: list[Execution] = []
+    with contextlib.ExitStack() as stack:
+        while waiting or running:
+            while waiting and len(running) < _AT_ONCE:
+                number, chapter = waiting.pop(0)
+                say(f"[{number}/{len(chapters)}] {document_of(chapter)}")
+                with uninterrupted():
+                    running.append(Execution(chapter, folder, parameters))
+                    stack.callback(running[-1].close)
+            for run in [run for run in running if run.is_done()]:
+                running.remove(run)
+                yield run
+                run.close()
+            time.sleep(_POLL_SECONDS)
+
+
+def run_chapters(
+    chapters: Sequence[Path], folder: Folder, parameters: Mapping[str, Any], say: Say
+) -> dict[str, str]:
+    """Run the notebooks and publish their results. Return the failures by document."""
+    failures, warned = {}, set()
+    with contextlib.closing(_finished_runs(chapters, folder, parameters, say)) as runs:
+        for run in runs:
+            document = document_of(run.notebook)
+            failure, warnings = _collect(run, folder)
+            for line in report.grouped(warning for warning in warnings if warning not in warned):
+                say(f"      {document}: {line}")
+            warned.update(warnings)
+            if failure:
+                failures[document] = failure
+                say(f"      {document} FAILED at {failure}")
+            else:
+                say(f"      {document} done in {time.perf_counter() - run.started:.0f} s")
+    return dict(sorted(failures.items()))
+
+
+def reproduce(chapters: Sequence[Path], out: Path, parameters: Mapping[str, Any], say: Say) -> dict[str, str]:
+    """Run the notebooks, then gather the scorecard and build the book. Return the failures by document."""
+    _check_names(chapters)
+    for chapter in chapters:
+        notebooks.read(chapter)  # a file that is no notebook is named now, and not minutes from now
+    _check_parameters(chapters, parameters, say)
+    folder = _claim_folder(out, chapters, say)
+    failures = run_chapters(chapters, folder, parameters, say)
     say("Building the book")
-    book.build(out, failures)
+    book.build(folder, failures)
     return failures

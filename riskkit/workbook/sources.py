@@ -1,7 +1,7 @@
 """Choose between a public dataset, its stand-in and the user's own file, and say which was chosen."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +13,25 @@ from riskkit.errors import InputError
 from riskkit.options.chain import chains
 from riskkit.readers.prices import read_prices
 from riskkit.readers.quotes import read_quotes
-from riskkit.workbook.scorecard import Origin
+from riskkit.workbook.origin import Origin
+from riskkit.workbook.sampling import sampling_of
 
 Choice = tuple[Any, Origin, str]  # the data, their origin, and the sentence that tells the reader
 
-_COMMENTARY = "The commentary describes the public data, so its numbers will differ from the outputs."
+# The asset behind a dataset, by the first word of the dataset's name.
+_ASSETS = {
+    "sp500": "S&P 500",
+    "spx": "S&P 500",
+    "ftse": "FTSE 100",
+    "ftse100": "FTSE 100",
+    "natixis": "Natixis",
+    "simulated": "simulated market",
+    "vix": "VIX",
+    "wti": "WTI crude oil",
+}
+# The closes by which a user's file is recognised as one of the documents' markets.
+_CLOSES = {"S&P 500": ["sp500-bundled", "sp500"], "FTSE 100": ["ftse100"]}
+_SAME_LEVEL = 0.03  # a spot taken before the close can be this far from it on a wild day
 
 
 def _read(reader: Callable[..., Any], path: Any, options: Mapping[str, Any]) -> Any:
@@ -45,43 +59,79 @@ def _with_spot(path: Any, prices: Any, options: Mapping[str, Any]) -> tuple[pd.D
     return quotes, note if lacking else ""
 
 
-def own_quotes(name: str, path: Any, prices: Any, options: Mapping[str, Any]) -> Choice:
+def _is_available(name: str) -> bool:
+    return lookup(name).tier != "public" or is_cached(name)
+
+
+def _asset(name: str) -> str:
+    return _ASSETS.get(name.partition("-")[0], lookup(name).title)
+
+
+def _spots(quotes: pd.DataFrame) -> pd.Series:
+    return quotes.groupby("date")["spot"].median().dropna()
+
+
+def _follows(levels: pd.Series, closes: pd.Series, overlap: float) -> bool:
+    """Whether the `closes` cover that share of the days of `levels`, and agree with nine in ten of those."""
+    gaps = (levels / closes.reindex(levels.index) - 1).abs().dropna()
+    return len(gaps) > overlap * len(levels) and bool((gaps < _SAME_LEVEL).mean() > 0.9)
+
+
+def _own(path: Any, levels: pd.Series, markets: Sequence[str]) -> Origin:
+    """The origin of a user's file. It is another asset unless its `levels` follow one of the `markets`."""
+    known = (name for market in markets for name in _CLOSES.get(market, []) if _is_available(name))
+    recognised = any(_follows(levels, load(name), overlap=0.5) for name in known)
+    file = Path(path).name
+    return Origin(f"your file {file}", substitute=True, foreign=not recognised, asset=Path(file).stem)
+
+
+def own_quotes(path: Any, prices: Any, options: Mapping[str, Any], markets: Sequence[str]) -> Choice:
     table, note = _with_spot(path, prices, options)
-    origin = Origin(f"your file {Path(path).name}", substitute=True)
-    return table, origin, f"Using {origin.label} in place of {name}.{note} {_COMMENTARY}"
+    origin = _own(path, _spots(table), markets)
+    days = " to ".join(dict.fromkeys(f"{day:%Y-%m-%d}" for day in table["date"].agg(["min", "max"])))
+    return table, origin, f"Data: {origin.label}, {len(table):,} option quotes, {days}.{note}"
 
 
-def own_prices(name: str, path: Any, options: Mapping[str, Any]) -> Choice:
-    origin = Origin(f"your file {Path(path).name}", substitute=True)
+def own_prices(path: Any, options: Mapping[str, Any], markets: Sequence[str]) -> Choice:
+    closes = _read(read_prices, path, options)
+    sampling = sampling_of(closes.index)
+    origin = _own(path, closes, markets if sampling.period == "day" else [])  # the documents' data are daily
     return (
-        _read(read_prices, path, options),
+        closes,
         origin,
-        f"Using {origin.label} in place of {name}. {_COMMENTARY}",
+        f"Data: {origin.label}, {len(closes):,} {sampling.adjective} prices, "
+        f"{closes.index[0]:%Y-%m-%d} to {closes.index[-1]:%Y-%m-%d}, {sampling.per_year} a year.",
     )
 
 
 def dataset(name: str, stand_in: str | None) -> Choice:
     wanted = lookup(name)
-    if wanted.tier != "public" or is_cached(name):
-        return (
-            load(name),
-            Origin(name, wanted.tier == "simulated"),
-            f"Data: {name} ({wanted.tier}), {wanted.title}.",
-        )
+    if _is_available(name):
+        origin = Origin(name, simulated=wanted.tier == "simulated", asset=_asset(name))
+        return load(name), origin, f"Data: {name} ({wanted.tier}), {wanted.title}."
     missing = f"{name} has not been downloaded; to get it, run: riskkit fetch {name}."
     if stand_in is None:
-        return None, Origin(f"{name} (not downloaded)"), f"{missing} What needs it is left out."
+        origin = Origin(f"{name} (not downloaded)", missing=True, asset=_asset(name))
+        return None, origin, f"{missing} What needs it is left out."
     other = lookup(stand_in)
-    origin = Origin(f"stand-in: {other.title}", other.tier == "simulated", substitute=True)
-    return load(stand_in), origin, f"{missing} Standing in: {other.title}. {_COMMENTARY}"
-
-
-def underlying(quotes: pd.DataFrame) -> Choice:
-    """The S&P 500 if the quotes' spots follow it, and otherwise those spots."""
-    spots, choice = quotes.groupby("date")["spot"].median().dropna(), dataset("sp500", "sp500-bundled")
-    if ((spots / choice[0].reindex(spots.index) - 1).abs() < 0.03).mean() > 0.9:
-        return choice
-    message = (
-        "Using the spots in your quotes as the underlying's closes. For a longer history, pass --prices FILE."
+    simulated = other.tier == "simulated"
+    origin = Origin(
+        f"stand-in: {other.title}",
+        simulated=simulated,
+        substitute=True,
+        foreign=not simulated and _asset(stand_in) != _asset(name),
+        asset=_asset(stand_in),
     )
-    return spots, Origin("the spots in your quotes", substitute=True), message
+    return load(stand_in), origin, f"{missing} Standing in: {other.title}."
+
+
+def underlying(quotes: pd.DataFrame, of_quotes: Origin) -> Choice:
+    """The S&P 500 if the quotes' spots follow it, and otherwise those spots."""
+    spots, choice = _spots(quotes), dataset("sp500", "sp500-bundled")
+    if _follows(spots, choice[0], overlap=0.9):
+        return choice
+    return (
+        spots,
+        of_quotes._replace(label="the spots in your quotes", substitute=True),
+        "Using the spots in your quotes as the underlying's closes. For a longer history, pass --prices FILE.",
+    )
