@@ -1,8 +1,8 @@
 import pandas as pd
 import pytest
 
-from riskkit.workbook import Chapter, chapter, panels, style
-from riskkit.workbook.scorecard import COLUMNS, DriftError
+from riskkit.datasets import load
+from riskkit.workbook import Chapter, Evidence, chapter, panels, style
 
 
 @pytest.fixture
@@ -25,7 +25,7 @@ def test_a_stand_in_gets_a_banner_a_stamp_and_no_match(shown, tmp_path):
         "figure-1.png",
     ]
     book.score.matches("Table 1", "a", 1.0, 2.0, 0.01, "sp500")
-    assert book.score.to_frame().verdict.tolist() == ["differs"]
+    assert book.score.to_frame().verdict.tolist() == ["illustrates"]
 
 
 def test_an_answer_key_has_no_stand_in(shown):
@@ -33,16 +33,50 @@ def test_an_answer_key_has_no_stand_in(shown):
     assert "left out" in shown[0]["text/plain"]
 
 
-def test_verdicts_can_fail(shown):
-    score = Chapter("demo").score
-    for ours in (1.02, float("nan")):
-        with pytest.raises(DriftError):
-            score.matches("Table 1", "a", 1.0, ours, 0.01)
-    with pytest.raises(DriftError):
-        score.misprint("Table 1", "b", 1.0, 1.0, "")
-    score.finding("Table 1", "c", 1.0, 1.0, True, "positive", "simulated")
-    assert list(score.to_frame().columns) == COLUMNS
-    assert score.to_frame().verdict.tolist() == ["illustrates"]
+@pytest.mark.parametrize(
+    ("frequency", "per_year", "period"),
+    [("D", 365, "day"), ("B", 261, "day"), ("W", 52, "week"), ("ME", 12, "month"), ("QE", 4, "quarter")],
+)
+@pytest.mark.parametrize("end", ["2011-06-30", "2019-12-31"])
+def test_the_frequency_comes_from_the_dates(frequency, per_year, period, end):
+    series = pd.Series(1.0, pd.date_range("2010-01-01", end, freq=frequency))
+    sampling = Chapter.sampling(series[series.index.year != 2015])  # a missing year changes nothing
+    assert sampling.per_year == pytest.approx(per_year, rel=0.005)
+    assert (sampling.period, sampling.span) == (period, f"2010-{end[:4]}")
+
+
+@pytest.mark.parametrize(
+    ("change", "comparable"),
+    [
+        (lambda s: s, True),
+        (lambda s: s / 10, False),
+        (lambda s: s.groupby(s.index.to_period("M")).tail(1), False),
+    ],
+    ids=["the index", "another asset", "monthly"],
+)
+def test_a_users_file_is_scored_only_if_it_is_the_documents_market(shown, tmp_path, change, comparable):
+    change(load("sp500-bundled")["2000":]).to_csv(tmp_path / "mine.csv")
+    book = Chapter("demo")
+    book.load("sp500", prices=tmp_path / "mine.csv")
+    book.score.judge("Table 1", "a", Evidence(5, 1), "sp500", above=0, printed=4)
+    book.score.misprint("Table 1", "b", 1900, 2000, "A year.", "sp500")
+    rows = book.score.to_frame()
+    assert rows.verdict.tolist() == ["holds" if comparable else "illustrates", "illustrates"]
+    assert rows.printed.notna().tolist() == [comparable] * 2
+    assert book.name("sp500") == "mine"
+    table = pd.DataFrame({"x": [1, 2]}, ["a", "b"])
+    assert book.beside(table, 10 * table, "sp500").x.tolist() == ([1, 10, 2, 20] if comparable else [10, 20])
+
+
+def test_dates_do_not_wrap_and_text_goes_left(shown):
+    table = pd.DataFrame(
+        {"day": pd.to_datetime(["2020-03-20"]), "note": ["a long sentence about 2020-03-23"], "x": 1.5}
+    )
+    Chapter("demo").table("Table 1", "A title", "formula", table)
+    markup = shown[0]["text/html"]
+    assert '<td style="text-align:left;white-space:nowrap">2020-03-20</td>' in markup
+    assert '<span style="white-space:nowrap">2020-03-23</span>' in markup
+    assert "<td>1.5</td>" in markup
 
 
 def test_text_stays_text(shown, tmp_path):

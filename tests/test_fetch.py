@@ -24,6 +24,10 @@ class Handler(http.server.BaseHTTPRequestHandler):
         self.end_headers()
         self.wfile.write({"/truncated": CONTENT[:500], "/altered": CONTENT[::-1]}.get(self.path, CONTENT))
 
+    def do_HEAD(self):
+        self.send_response(200)
+        self.end_headers()
+
     def log_message(self, *_):
         pass
 
@@ -88,3 +92,27 @@ def test_the_library_never_swaps_in_a_stand_in(tmp_path, monkeypatch):
     monkeypatch.setenv("RISKKIT_DATA", str(tmp_path))
     with pytest.raises(MissingDataError, match="riskkit fetch sp500"):
         load("sp500")
+
+
+@pytest.mark.parametrize(("answer", "fetched"), [("y", True), ("YES ", True), ("", False), ("n", False)])
+def test_an_offer_shows_the_terms_and_downloads_only_on_a_yes(server, answer, fetched):
+    said = []
+    cache.offer(["good"], said.append, lambda question: said.append(question) or answer)
+    text = "\n".join(said)
+    assert text.index("vendor's terms") < text.index("[y/N]")
+    assert cache.is_cached("good") == fetched
+    assert ("stand-ins" in text) != fetched
+
+
+def test_without_a_terminal_or_a_network_nothing_is_asked(server, capsys):
+    assert main(["fetch", "--ask"]) == 0  # under pytest there is no terminal
+    assert "stand-ins" in capsys.readouterr().out
+    said = []
+    cache.offer(["refused"], said.append, pytest.fail)
+    assert "cannot be reached" in said[0]
+    assert not server.requests
+
+
+def test_nothing_is_offered_once_all_is_here(server):
+    assert main(["fetch", "good"]) == 0
+    cache.offer(["good"], pytest.fail, pytest.fail)

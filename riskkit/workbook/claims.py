@@ -98,8 +98,10 @@ def assess(
 ) -> Claim:
     """Reach a verdict. It is inconclusive if the rule cannot fail, or if another choice overturns it."""
     measurement = _measurement(quantity, evidence)
-    if origin.foreign or origin.simulated or origin.missing:
-        why = "simulated data" if origin.simulated else "another asset" if origin.foreign else "no data"
+    if origin.missing:
+        return Claim(statement, "inconclusive", exhibit, f"Not judged, for want of data: {origin.label}.")
+    if origin.foreign or origin.simulated:
+        why = "simulated data" if origin.simulated else "another asset"
         return Claim(
             statement, "illustrates", exhibit, f"Not judged on {why} ({origin.label}). {measurement}"
         )
