@@ -36,7 +36,7 @@ DATASETS = {
         "bundled", "ECB euro reference rates, 1999-2025", partial(bundled.series, "ecb-rates")
     ),
     "us-stocks": Dataset("bundled", "20 US stocks, 1990-2022", partial(bundled.series, "us-stocks")),
-    "vix-bundled": Dataset("bundled", "VIX, 2014-2018", partial(bundled.from_arch, "vix", "vix")),
+    "vix-bundled": Dataset("bundled", "VIX, 2014 to early 2019", partial(bundled.from_arch, "vix", "vix")),
     "wti": Dataset("bundled", "WTI spot price, 1986-2018", partial(bundled.from_arch, "wti", "DCOILWTICO")),
     "bill-monthly": Dataset("bundled", "monthly Treasury bill rate, 1926-2018", bundled.bill_rate),
     "credit-spread": Dataset("bundled", "monthly Baa less Aaa yield, 1919-2018", bundled.credit_spread),

@@ -15,8 +15,9 @@ class Origin(NamedTuple):
 
 def combined(origins: Sequence[Origin]) -> Origin:
     """The origin of an exhibit that draws on several datasets. The first of them names its asset."""
+    named = [origin for origin in origins if origin.missing] or origins  # nothing was drawn from the others
     return Origin(
-        label=", ".join(dict.fromkeys(origin.label for origin in origins)),
+        label=", ".join(dict.fromkeys(origin.label for origin in named)),
         simulated=any(origin.simulated for origin in origins),
         substitute=any(origin.substitute for origin in origins),
         foreign=any(origin.foreign for origin in origins),

@@ -48,8 +48,8 @@ class Scorecard:
         ours: float | None = None,
         error: float | None = None,
         note: str = "",
-    ) -> str:
-        """Add a row, and return the verdict that its data allow. The other methods all end here."""
+    ) -> None:
+        """Add a row, with the verdict that its data allow. The other methods all end here."""
         origin = self._origin(data)
         if origin.foreign:
             verdict, printed, note = "illustrates", None, "Another asset than the document's: not scored."
@@ -68,7 +68,6 @@ class Scorecard:
             "note": note.strip(),
             **{name: math.nan if value is None else float(value) for name, value in numbers.items()},
         }
-        return verdict
 
     def matches(
         self,
@@ -181,7 +180,7 @@ class Scorecard:
 
 
 def _check_apart(exhibit: str, quantity: str, printed: float, ours: float) -> None:
-    if not abs(ours - printed) > 0.01 * abs(printed):
+    if not abs(ours - printed) > (0.01 * abs(printed) if math.isfinite(printed) else 0):
         raise DriftError(
             f"{exhibit}, {quantity}: ours is {ours:g}, so the printed {printed:g} is no misprint."
         )
