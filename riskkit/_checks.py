@@ -1,5 +1,6 @@
-"""Array types, and the argument checks that several modules share."""
+"""Array types, and the argument checks and message helpers that several modules share."""
 
+from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -20,6 +21,12 @@ def unwrap(values: Any) -> Array:
     """Return a scalar for scalar input and an array otherwise, as NumPy's own functions do."""
     result: Any = floats(values)[()]
     return result  # type: ignore[no-any-return]
+
+
+def listing(items: Sequence[object], most: int = 3) -> str:
+    """Name the first few items and count the rest."""
+    more = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(map(str, items[:most])) + more
 
 
 def check_positive(**values: Any) -> None:

@@ -1,4 +1,4 @@
-"""Quadrature rules and a vectorised root finder."""
+"""Quadrature rules, a vectorised root finder, and the block bootstrap."""
 
 from collections.abc import Callable
 from functools import cache
@@ -57,3 +57,9 @@ def median(values: Array) -> float:
     """Of a short array without NaN. np.median spends ten times as long on its checks."""
     ordered = np.sort(values)
     return float(ordered[(ordered.size - 1) // 2] + ordered[ordered.size // 2]) / 2
+
+
+def block_indices(size: int, block: int, draws: int, rng: np.random.Generator) -> np.typing.NDArray[np.int_]:
+    """Rows of positions for a circular block bootstrap."""
+    starts = rng.integers(size, size=(draws, -(-size // block), 1))
+    return ((starts + np.arange(block)) % size).reshape(draws, -1)[:, :size]

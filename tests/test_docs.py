@@ -39,10 +39,11 @@ def test_links_lead_somewhere(page):
 def test_every_public_name_is_documented_and_used():
     manual = (ROOT / "docs" / "api.md").read_text()
     book = "".join(path.read_text() for path in (ROOT / "notebooks").glob("*.ipynb"))
+    book += "".join(block for blocks in EXAMPLES.values() for block in blocks)
     for module in ("", ".options", ".densities", ".measures", ".studies", ".datasets", ".workbook"):
         for name in set(importlib.import_module("riskkit" + module).__all__) - {"errors"}:
             assert f"`{name}`" in manual
-            assert name in book, f"no notebook uses {name}"
+            assert name in book, f"no notebook or example uses {name}"
 
 
 def test_every_dataset_is_documented():

@@ -7,15 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from riskkit._calendar import as_timestamp, last_trading_day, third_friday
 from riskkit._checks import Array, Seed, check_count, check_positive
 from riskkit.datasets import bundled, model
 from riskkit.densities.base import Density
 from riskkit.densities.mixture import LognormalMixture
 from riskkit.errors import InputError
 from riskkit.options.terms import Terms
-from riskkit.readers.calendar import last_trading_day
-from riskkit.readers.columns import as_timestamp
-from riskkit.readers.symbols import third_friday
 
 _VARIANCES = {"calm": 0.012, "crisis": 0.25, "event": 0.012}
 
@@ -28,14 +26,14 @@ def _quote(
     The true price lies inside each spread but seldom at its middle, and bids and asks are rounded outward.
     """
     unit = 10.0 ** math.floor(math.log10(truth.spot) + 0.5) / 1000  # 1 for an index from 316 to 3,162
-    edges = truth._edges()
+    edges = truth.grid.edges
     low, high = np.interp([0.001, 0.999], np.maximum.accumulate(truth.cdf(edges)), edges)
     step = unit * next((step for step in (5, 10, 25) if high - low <= 110 * step * unit), 50)
     listed = step * np.arange(max(math.ceil(low / step), 1), math.floor(high / step) + 1)
     if strikes is not None and strikes < listed.size:
         listed = listed[np.round(np.linspace(0, listed.size - 1, strikes + 2)[1:-1]).astype(int)]
     strike, sign = np.repeat(np.unique(listed), 2), np.tile([1.0, -1.0], np.unique(listed).size)
-    value = np.maximum(truth._prices(strike, sign), 0)
+    value = np.maximum(truth.prices(strike, sign), 0)
     half = spread * unit * (0.04 + 0.1 * np.sqrt(value / unit))
     centre = value + half * rng.uniform(-0.5, 0.5, value.size)
     tick = unit * np.where(value < 3 * unit, 0.05, 0.1)

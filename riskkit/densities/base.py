@@ -2,54 +2,61 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from riskkit._checks import Array, Seed, check_count, check_level, floats, unwrap
 from riskkit._numerics import gauss, solve_increasing
+from riskkit.densities.diagnostics import Diagnostics
+from riskkit.densities.law import Grid
+from riskkit.densities.physical import Tilt
+from riskkit.densities.resampling import draw_prices
 from riskkit.densities.returns import Returns
 from riskkit.errors import DensityWarning, FitError, InputError, warn
+from riskkit.options.chain import Chain
+from riskkit.options.quotes import ROUNDING
 from riskkit.options.terms import Terms
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from riskkit.options.chain import Chain
-
 
 @dataclass(frozen=True)
-class Diagnostics:
-    """How far a density can be trusted. The last two figures are NaN without quotes or spreads."""
+class Fit:
+    """How a density came about. With a `chain` it has pricing errors, and with an `estimator` too, bands.
 
-    mass: float
-    negative_mass: float  # the area of the pdf under zero
-    mean_error: float  # mean / forward - 1
-    mass_below_zero: float  # on negative prices
-    mass_below_quotes: float
-    mass_above_quotes: float
-    rmse: float  # of the prices, in the underlying's units
-    inside_spread: float  # share of the quotes
-    converged: bool
-    notes: tuple[str, ...]
+    Attributes
+    ----------
+    chain
+        The quotes that it was fitted to.
+    estimator
+        The function from a chain to a density that made it. The bootstrap calls it again.
+    quoted
+        The lowest and highest strike behind it; by default the chain's.
+    converged
+        Whether the search ended at an optimum inside its bounds.
+    notes, departures
+        Remarks for the diagnostics; and fallbacks from the method's own procedure, which are also warned of.
+    """
+
+    chain: Chain | None = None
+    estimator: "Callable[[Chain], Density] | None" = None
+    quoted: tuple[float, float] | None = None
+    converged: bool = True
+    notes: tuple[str, ...] = ()
+    departures: tuple[str, ...] = ()
 
     @property
-    def problems(self) -> list[str]:
-        """What keeps this from being a valid risk-neutral density, in words."""
-        checks = (
-            (self.negative_mass > 1e-6, f"is negative in places (area {self.negative_mass:.2g})"),
-            (not abs(self.mean_error) < 1e-4, f"misses the forward by {self.mean_error:+.3%}"),
-            (self.mass_below_zero > 1e-4, f"puts {self.mass_below_zero:.2%} on negative prices"),
-            (not self.converged, "did not converge"),
-        )
-        return [text for failed, text in checks if failed]
-
-    def to_series(self) -> pd.Series:
-        return pd.Series(asdict(self) | {"notes": "; ".join(self.notes)})
+    def strike_range(self) -> tuple[float, float]:
+        if self.quoted is not None:
+            return self.quoted
+        if self.chain is None:
+            return -np.inf, np.inf
+        return float(self.chain.used.strike[0]), float(self.chain.used.strike[-1])
 
 
 class Density(ABC):
@@ -68,22 +75,20 @@ class Density(ABC):
 
     Notes
     -----
-    An estimator supplies `_pdf` and `_edges`, and overrides whatever it has in closed form.
+    To add an estimator, subclass this with `_pdf` and `_edges`, and pass `chain.terms` and a `Fit` to the
+    constructor. Override `_cdf`, `_ppf`, `_put`, `_call` or `mean` where you have them in closed form.
     """
 
-    method: str
-    chain: "Chain | None" = None
+    method = "custom"
+    chain: Chain | None = None
     quoted: tuple[float, float] = (-np.inf, np.inf)
-    _support: tuple[float, float] = (0.0, np.inf)
-    _refit: "Callable[[Chain], Density] | None" = None
-    _tail_shape = 0.0  # one over the index of a power-law tail of losses
-    _converged = True
-    _notes: tuple[str, ...] = ()
-    _departures: tuple[str, ...] = ()  # fallbacks from the paper's procedure
+    support: tuple[float, float] = (0.0, np.inf)  # the pdf is zero outside these prices
+    tail_shape = 0.0  # one over the index of a power-law tail of losses
 
-    def __init__(self, terms: Terms) -> None:
-        self._terms = terms
+    def __init__(self, terms: Terms, fit: Fit | None = None) -> None:
+        self.terms, self.fit = terms, fit or Fit()
         self.spot, self.forward, self.discount, self.years = terms
+        self.chain, self.quoted = self.fit.chain, self.fit.strike_range
 
     def __repr__(self) -> str:
         return f"<Density {self.method}: {self.years * 365:.4g} days, forward {self.forward:.6g}>"
@@ -106,20 +111,20 @@ class Density(ABC):
         return self._put(strike) + self.mean() - strike
 
     def _ppf(self, p: Array) -> Array:
-        edges = self._grid[0]
+        edges = self.grid.edges
         # The running maximum gives the first crossing where a negative pdf makes the CDF dip.
         above = np.clip(np.searchsorted(np.maximum.accumulate(self.cdf(edges)), p), 1, edges.size - 1)
         return solve_increasing(lambda x: (self._cdf(x) - p, self._pdf(x)), edges[above - 1], edges[above])
 
     @cached_property
-    def _grid(self) -> tuple[Array, Array, Array]:
-        """Panel edges, quadrature nodes and the probability at each node."""
+    def grid(self) -> Grid:
+        """The quadrature behind every integral that has no closed form."""
         edges = self._edges()
         nodes, weights = gauss(edges[:-1], edges[1:])
-        return edges, nodes, weights * self.pdf(nodes)
+        return Grid(edges=edges, nodes=nodes, masses=weights * self.pdf(nodes))
 
     def _partial_moment(self, x: Array, power: int) -> Array:
-        edges, nodes, masses = self._grid
+        edges, nodes, masses = self.grid
         x = np.clip(x, edges[0], edges[-1])
         panel = np.searchsorted(edges, x, side="right") - 1
         rest, weights = gauss(edges[panel], x)
@@ -128,7 +133,7 @@ class Density(ABC):
 
     def _piecewise(self, x: ArrayLike, inside: Callable[[Array], Array], below: Any, above: Any) -> Array:
         x = floats(x)
-        low, high = self._support
+        low, high = self.support
         result = np.where(x <= low, below, np.where(x >= high, above, np.nan))
         within = (x > low) & (x < high)
         result[within] = inside(x[within])
@@ -147,7 +152,7 @@ class Density(ABC):
         p = floats(p)
         if ((p < 0) | (p > 1)).any():
             raise InputError("p must lie between 0 and 1. For 5%, pass 0.05.")
-        result = np.where(p == 0, self._support[0], np.where(p == 1, self._support[1], np.nan))
+        result = np.where(p == 0, self.support[0], np.where(p == 1, self.support[1], np.nan))
         within = (p > 0) & (p < 1)
         result[within] = self._ppf(p[within])
         return unwrap(result)
@@ -160,30 +165,29 @@ class Density(ABC):
         """Discounted put prices."""
         return self.discount * self._piecewise(strike, self._put, 0.0, floats(strike) - self.mean())
 
-    def _expect(self, function: Callable[[Array], Array]) -> float:
-        _, nodes, masses = self._grid
-        return float((function(nodes) * masses).sum())
-
-    def _moments(self) -> tuple[float, float, float, float]:
+    def moments(self) -> tuple[float, float, float, float]:
+        """The mean, standard deviation, skewness and kurtosis of the price."""
         mean = self.mean()
-        second, third, fourth = (self._expect(lambda x, n=n: (x - mean) ** n) for n in (2, 3, 4))  # type: ignore[misc]
+        second, third, fourth = (
+            float(((self.grid.nodes - mean) ** n * self.grid.masses).sum()) for n in (2, 3, 4)
+        )
         return mean, second**0.5, third / second**1.5, fourth / second**2
 
     def mean(self) -> float:
         """The expected price."""
-        return self._expect(lambda x: x)
+        return float((self.grid.nodes * self.grid.masses).sum())
 
     def std(self) -> float:
         """The standard deviation of the price. A moment that does not exist is infinite."""
-        return self._moments()[1]
+        return self.moments()[1]
 
     def skewness(self) -> float:
         """The skewness of the price."""
-        return self._moments()[2]
+        return self.moments()[2]
 
     def kurtosis(self) -> float:
         """The kurtosis of the price: 3 for a normal distribution."""
-        return self._moments()[3]
+        return self.moments()[3]
 
     def returns(self, *, dividends: bool = True, log: bool = False) -> Returns:
         """The distribution of the return to expiry, which every risk measure accepts.
@@ -203,21 +207,19 @@ class Density(ABC):
 
         `utility` is "power" or "exponential"; for the second, `aversion` holds at the forward.
         """
-        from riskkit.densities.physical import Physical
-
-        return Physical(self, aversion, utility)
+        return _Physical(self, aversion, utility)
 
     @cached_property
     def diagnostics(self) -> Diagnostics:
         """Mass, negativity, distance from the forward and fit to the quotes."""
-        masses = self._grid[2]
+        masses = self.grid.masses
         rmse = inside = np.nan
         if self.chain is not None:
-            quotes = self.chain._used
-            prices = self._prices(quotes.strike, quotes.sign)
+            quotes = self.chain.used
+            prices = self.prices(quotes.strike, quotes.sign)
             rmse = float(np.sqrt(np.mean((prices - quotes.price) ** 2)))
             if quotes.has_spreads:
-                slack = 1e-9 * self.forward
+                slack = ROUNDING * self.forward
                 inside = float(np.mean((prices >= quotes.bid - slack) & (prices <= quotes.ask + slack)))
         below_zero, below, up_to = map(float, self.cdf([0.0, *self.quoted]))
         return Diagnostics(
@@ -229,23 +231,17 @@ class Density(ABC):
             mass_above_quotes=1 - up_to,
             rmse=rmse,
             inside_spread=inside,
-            converged=self._converged,
-            notes=self._departures + self._notes,
+            converged=self.fit.converged,
+            notes=self.fit.departures + self.fit.notes,
         )
 
-    def _prices(self, strike: Array, sign: Array) -> Array:
+    def prices(self, strike: Array, sign: Array) -> Array:
+        """Discounted prices of calls (`sign` +1) and puts (-1) together."""
         return floats(self.put(strike) + (sign > 0) * self.discount * (self.mean() - strike))
 
-    def _smoothed_prices(self, strike: Array, sign: Array) -> Array:
+    def smoothed_prices(self, strike: Array, sign: Array) -> Array:
         """What the bootstrap measures each quote's error from."""
-        return self._prices(strike, sign)
-
-    def _warn_of_problems(self) -> None:
-        if problems := [*self.diagnostics.problems, *self._departures]:
-            remedy = (
-                "Check chain.quotes" if self.method == "smooth" else "The default of fit_density avoids this"
-            )
-            warn(DensityWarning, f"The {self.method} density {' and '.join(problems)}. {remedy}.")
+        return self.prices(strike, sign)
 
     def bootstrap(self, draws: int = 200, rng: Seed = None) -> list["Density"]:
         """Refit to `draws` perturbed copies of the quotes.
@@ -255,12 +251,16 @@ class Density(ABC):
         are left out with a `DensityWarning`.
         """
         check_count(2, draws=draws)
-        if self.chain is None or self._refit is None:
-            raise InputError("Only a density fitted to a chain can be bootstrapped. Use fit_density(chain).")
+        chain, estimator = self.fit.chain, self.fit.estimator
+        if chain is None or estimator is None:
+            raise InputError(
+                "Only a density fitted to a chain can be bootstrapped. Use fit_density(chain), or give "
+                "your own estimator's density a Fit(chain, estimator)."
+            )
         fits, failure = [], None
-        for prices in self.chain._draw_prices(self._smoothed_prices, draws, np.random.default_rng(rng)):
+        for prices in draw_prices(chain, self.smoothed_prices, draws, np.random.default_rng(rng)):
             try:
-                fits.append(self._refit(self.chain._repriced(prices)))
+                fits.append(estimator(chain.with_prices(prices)))
             except FitError as error:
                 failure = error
         if len(fits) < draws / 2:
@@ -301,3 +301,27 @@ class Density(ABC):
             )
         ax.set(xlabel="Price at expiry", ylabel="Probability per unit of price")
         return ax
+
+
+class _Physical(Density):
+    """p(S) ∝ q(S) / U'(S), as in Bliss and Panigirtzoglou (2004)."""
+
+    def __init__(self, neutral: Density, aversion: float, utility: str) -> None:
+        super().__init__(neutral.terms, Fit(quoted=neutral.quoted))
+        self._tilt = Tilt(neutral, aversion, utility)
+        self.method, self.support = f"{neutral.method}, {utility} utility", self._tilt.support
+
+    def _pdf(self, x: Array) -> Array:
+        return self._tilt.pdf(x)
+
+    def _edges(self) -> Array:
+        return self._tilt.edges
+
+
+def warn_of_problems(density: Density) -> None:
+    """Raise a `DensityWarning` if the density is not a valid one, or needed a fallback."""
+    if problems := [*density.diagnostics.problems, *density.fit.departures]:
+        remedy = (
+            "Check chain.quotes" if density.method == "smooth" else "The default of fit_density avoids this"
+        )
+        warn(DensityWarning, f"The {density.method} density {' and '.join(problems)}. {remedy}.")

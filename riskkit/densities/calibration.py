@@ -25,12 +25,12 @@ class Targets(NamedTuple):
 
 def targets(chains: Sequence[Chain], everything: bool = False) -> Targets:
     """Gather the chains' cleaned quotes or, with `everything`, all that have a price."""
-    quotes = [chain._traded if everything else chain._used for chain in chains]
+    quotes = [chain.cleaning.priced if everything else chain.used for chain in chains]
     strike, sign, price, vol = (
         np.concatenate([getattr(q, name) for q in quotes]) for name in ("strike", "sign", "price", "vol")
     )
     _, forward, discount, years = np.repeat(
-        [chain._terms for chain in chains], [q.row.size for q in quotes], axis=0
+        [chain.terms for chain in chains], [q.row.size for q in quotes], axis=0
     ).T
     distance = np.where(vol > 0, np.abs(np.log(strike / forward)) / np.sqrt(years), np.inf)
     nearest = np.argsort(distance, kind="stable")[: min(3 * len(chains), int((vol > 0).sum()))]

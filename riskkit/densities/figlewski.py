@@ -1,10 +1,6 @@
 """Figlewski's (2010) density as Leiss and Nax adapt it: a quartic smile in the middle, and GEV tails.
 
 Everything runs on a stack of price vectors, one row per bootstrap draw. A plain fit is a stack of one.
-
-A tail that starts at x0 with mass a and height f has P(beyond x0 + d) = 1 - exp(-t), where
-t = t0 (1 + xi d / s)^(-1 / xi) and t0 = -ln(1 - a). Matching f fixes s = t0 exp(-t0) / f whatever xi is, so
-the second connection point leaves one equation in xi alone.
 """
 
 from typing import NamedTuple
@@ -12,33 +8,35 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import polynomial
 from numpy.typing import NDArray
-from scipy import special
 
 from riskkit._checks import Array, floats
 from riskkit._numerics import gauss, solve_increasing
-from riskkit.densities.base import Density
+from riskkit.densities.base import Density, Fit
+from riskkit.densities.gev_tails import Tail, fit_tail, tail_quadrature
 from riskkit.densities.smile import smile_cdf, smile_pdf
 from riskkit.errors import FitError
 from riskkit.options.black import undiscounted
 from riskkit.options.chain import Chain
-from riskkit.options.cleaning import Reason
+from riskkit.options.quotes import Reason
 
 FEWEST_STRIKES = 6
 _DEGREES = (4, 3, 2, 1)
 # The paper's filters, $0.50 and $20, were set for an index near 1,250. We keep them in that proportion.
 _LOWEST_BID, _DEEPEST = 0.5 / 1250, 20 / 1250
+# The paper does not give the connection points. These put them at 2% and 5%, as Figlewski does.
+_OUTER_JOIN, _JOIN_GAP = 0.02, 0.03
 _GRID = np.linspace(0, 1, 161)
-_SHAPES = {-1: np.linspace(-0.9, 0.9, 37), 1: np.linspace(-0.9, 0.24, 39)}  # on the right, a finite kurtosis
-_DEPTH = 45.0  # a tail is followed down to exp(-45) of its mass, and further if it is heavy
 
 
 def blended_smile(chain: Chain, prices: Array) -> tuple[Array, Array, Array]:
     """Filter the quotes and blend puts into calls. Return strikes, volatilities (a row per draw) and weights."""
-    quotes = chain._traded
+    quotes = chain.cleaning.priced
     reach = _DEEPEST * chain.forward
     depth = quotes.sign * (chain.forward - quotes.strike)
-    keep = (chain._status == Reason.KEPT) | ((chain._status == Reason.IN_THE_MONEY) & (depth <= reach))
-    keep &= chain._bids >= _LOWEST_BID * chain.forward
+    keep = (chain.cleaning.reasons == Reason.KEPT) | (
+        (chain.cleaning.reasons == Reason.IN_THE_MONEY) & (depth <= reach)
+    )
+    keep &= chain.cleaning.bids >= _LOWEST_BID * chain.forward
     quotes = quotes.take(keep)
     strikes, place = np.unique(quotes.strike, return_inverse=True)
     if strikes.size < FEWEST_STRIKES:
@@ -53,7 +51,7 @@ def blended_smile(chain: Chain, prices: Array) -> tuple[Array, Array, Array]:
     weights = interest if (interest > 0).sum() >= FEWEST_STRIKES else np.ones(strikes.size)
     return (
         strikes[weights > 0],
-        (chain._vols(prices[:, keep], quotes) @ share)[:, weights > 0],
+        (quotes.implied_vols(chain.terms, prices[:, keep]) @ share)[:, weights > 0],
         weights[weights > 0],
     )
 
@@ -80,72 +78,6 @@ class Body(NamedTuple):
     def cdf_and_pdf(self, x: Array) -> tuple[Array, Array]:
         k, s, slope, bend = self.smile(x)
         return smile_cdf(k, s, slope), smile_pdf(k, s, slope, bend) / x
-
-
-class Tail(NamedTuple):
-    """One side's GEV tails, each field a column with a row per draw."""
-
-    side: int  # -1 on the left
-    start: Array
-    t0: Array
-    scale: Array
-    xi: Array
-    fitted: NDArray[np.bool_]  # False where no shape matches the second point, and xi = 0 stands in
-
-    def depth_at(self, x: Array | float) -> Array:
-        """ln(t0 / t) at the price x; infinite beyond the end of a bounded tail."""
-        d = np.maximum(self.side * (x - self.start), 0) / self.scale
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return floats(np.where(self.xi == 0, d, np.log1p(np.maximum(self.xi * d, -1)) / self.xi))
-
-    def price_at(self, depth: Array) -> Array:
-        return floats(self.start + self.side * self.scale * depth * special.exprel(self.xi * depth))
-
-    def mass_beyond(self, depth: Array | float) -> Array:
-        return floats(-np.expm1(-self.t0 * np.exp(-depth)))
-
-    @property
-    def end(self) -> Array:
-        """The depth at which the tail stops: on the left, at a price of zero if not sooner."""
-        far = _DEPTH / (1 - np.clip(4 * self.xi, 0, 0.9))
-        return floats(np.minimum(self.depth_at(0.0), _DEPTH) if self.side < 0 else far)
-
-    @property
-    def boost(self) -> Array:
-        """What the tail is multiplied by, to win back the mass that it would put below zero."""
-        return floats(1 / (1 - self.mass_beyond(self.end) / self.mass_beyond(0.0)))
-
-    def mass_per_depth(self, depth: Array) -> Array:
-        t = self.t0 * np.exp(-depth)
-        return floats(self.boost * t * np.exp(-t))
-
-    def depths(self, cuts: Array) -> Array:
-        """Panel edges: shares `cuts` of the way, crowded at the start and where the price nears zero."""
-        return floats(self.end * np.r_[cuts, 1 - np.array([1e-2, 1e-3, 1e-5, 0.0])])
-
-
-def _fit_tail(side: int, outer: tuple[Array, Array, Array], inner: tuple[Array, Array, Array]) -> Tail:
-    """`outer` and `inner` are the price, CDF and pdf at the two connection points."""
-    start, cdf, height = inner
-    t0 = -np.log1p(-cdf) if side < 0 else -np.log(cdf)
-    scale = t0 * np.exp(-t0) / height
-    distance = side * (outer[0] - start) / scale
-
-    def excess(xi: Array) -> Array:
-        """ln(the smile's pdf / the tail's) at the outer point."""
-        with np.errstate(all="ignore"):
-            depth = np.where(np.abs(xi) < 1e-12, distance, np.log1p(xi * distance) / xi)
-            return floats(np.log(outer[2] / height) + (1 + xi) * depth - t0 * (1 - np.exp(-depth)))
-
-    shapes = _SHAPES[side]
-    values = excess(shapes)
-    crossing = (values[:, :-1] < 0) & (values[:, 1:] >= 0)
-    cell = shapes.size - 2 - np.argmax(crossing[:, ::-1], axis=1)[:, None]
-    xi = solve_increasing(
-        lambda x: (excess(x), (excess(x + 1e-6) - excess(x - 1e-6)) / 2e-6), shapes[cell], shapes[cell + 1]
-    )
-    fitted = np.asarray(crossing.any(axis=1, keepdims=True))
-    return Tail(side, start, t0, scale, np.where(fitted, xi, 0.0), fitted)
 
 
 class Stack(NamedTuple):
@@ -184,14 +116,6 @@ class Stack(NamedTuple):
         return np.hstack(prices), np.hstack(masses)
 
 
-def tail_quadrature(tail: Tail, start: Array) -> tuple[Array, Array]:
-    """Return the prices and probabilities of a tail from the depth `start` on."""
-    edges = tail.depths(np.array([0, 0.02, 0.06, 0.14, 0.3, 0.55, 0.9]))
-    edges = start + edges * (1 - start / tail.end)
-    depths, weights = (a.reshape(len(edges), -1) for a in gauss(edges[:, :-1], edges[:, 1:]))
-    return tail.price_at(depths), weights * tail.mass_per_depth(depths)
-
-
 def _connections(body: Body, grid: Array) -> tuple[NDArray[np.bool_], Array, Array, Array]:
     """Return which draws are sound, and for the four connection points their probabilities and brackets.
 
@@ -199,8 +123,8 @@ def _connections(body: Body, grid: Array) -> tuple[NDArray[np.bool_], Array, Arr
     one 3 points further in; likewise on the right. A draw is sound if its pdf is positive between them.
     """
     cdf, pdf = body.cdf_and_pdf(grid)
-    low, high = np.maximum(cdf[:, :1], 0.02), np.minimum(cdf[:, -1:], 0.98)
-    levels = np.hstack([low, low + 0.03, high - 0.03, high])
+    low, high = np.maximum(cdf[:, :1], _OUTER_JOIN), np.minimum(cdf[:, -1:], 1 - _OUTER_JOIN)
+    levels = np.hstack([low, low + _JOIN_GAP, high - _JOIN_GAP, high])
     # Walk outward from the median, so that a wiggle beyond the connection points does no harm.
     place, middle = np.arange(grid.size), np.argmin(np.nan_to_num(np.abs(cdf - 0.5), nan=1), axis=1)[:, None]
     lefts = [np.where((cdf <= levels[:, [i]]) & (place <= middle), place, 0).max(axis=1) for i in (0, 1)]
@@ -247,7 +171,7 @@ def fit_stack(chain: Chain, prices: Array) -> Stack:
     x = solve_increasing(gap, below, above)
     cdf, pdf = body.cdf_and_pdf(x)
     points = [(x[:, [i]], cdf[:, [i]], pdf[:, [i]]) for i in range(4)]
-    left, right = _fit_tail(-1, points[0], points[1]), _fit_tail(1, points[3], points[2])
+    left, right = fit_tail(-1, points[0], points[1]), fit_tail(1, points[3], points[2])
     return Stack(body, left, right, degree, (float(strikes[0]), float(strikes[-1])))
 
 
@@ -257,20 +181,20 @@ class Figlewski(Density):
     method = "figlewski"
 
     def __init__(self, chain: Chain, stack: Stack) -> None:
-        super().__init__(chain._terms)
-        self._stack, self.quoted = stack, stack.quoted
         left, right = stack.left, stack.right
+        boost = left.boost[0, 0]
+        notes = (f"the left tail is cut at zero and scaled by {boost:.3f}",) if boost > 1.001 else ()
+        fit = Fit(chain, fit_figlewski, quoted=stack.quoted, notes=notes, departures=stack.departures(0))
+        super().__init__(chain.terms, fit)
+        self._stack = stack
         self.left_xi, self.right_xi = float(left.xi[0, 0]), float(right.xi[0, 0])
         self.joins = (float(left.start[0, 0]), float(right.start[0, 0]))
-        self._support = (
+        self.support = (
             max(float(left.price_at(left.end)[0, 0]), 0.0),
             float(right.price_at(right.end)[0, 0]),
         )
-        self._departures = stack.departures(0)
-        if left.boost[0, 0] > 1.001:
-            self._notes = (f"the left tail is cut at zero and scaled by {left.boost[0, 0]:.3f}",)
 
-    def _smoothed_prices(self, strike: Array, sign: Array) -> Array:
+    def smoothed_prices(self, strike: Array, sign: Array) -> Array:
         inside = (strike >= self.quoted[0]) & (strike <= self.quoted[1])
         total_vol = np.where(inside, self.vol(strike), np.nan) * np.sqrt(self.years)
         return self.discount * undiscounted(self.forward, strike, total_vol, sign)
@@ -301,8 +225,8 @@ class Figlewski(Density):
     def _edges(self) -> Array:
         cuts = np.linspace(0, 0.99, 50) ** 2
         tails = [tail.price_at(tail.depths(cuts))[0] for tail in (self._stack.left, self._stack.right)]
-        return np.unique(np.clip(np.concatenate([*tails, np.linspace(*self.joins, 25)]), *self._support))
+        return np.unique(np.clip(np.concatenate([*tails, np.linspace(*self.joins, 25)]), *self.support))
 
 
 def fit_figlewski(chain: Chain) -> Density:
-    return Figlewski(chain, fit_stack(chain, chain._traded.price[None]))
+    return Figlewski(chain, fit_stack(chain, chain.cleaning.priced.price[None]))

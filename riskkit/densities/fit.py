@@ -1,14 +1,15 @@
 """One way in to every estimator."""
 
 from collections.abc import Callable
-from typing import NamedTuple
-
-import numpy as np
+from typing import NamedTuple, TypeAlias
 
 from riskkit.densities import figlewski, gev, malz, mixture, smooth
-from riskkit.densities.base import Density
+from riskkit.densities.base import Density, warn_of_problems
 from riskkit.errors import FitError, InputError
 from riskkit.options.chain import Chain
+
+#: The name of one of riskkit's estimators, or a function of your own from a chain to a density.
+Method: TypeAlias = str | Callable[[Chain], Density]
 
 
 class Estimator(NamedTuple):
@@ -26,33 +27,34 @@ ESTIMATORS = {
 }
 
 
-def estimator(method: str) -> Estimator:
+def estimator(method: Method) -> Estimator:
+    if callable(method):
+        return Estimator(method, fewest_strikes=1)
     if method not in ESTIMATORS:
         raise InputError(f"method must be one of {', '.join(ESTIMATORS)}, not {method!r}.")
     return ESTIMATORS[method]
 
 
-def fit_quietly(chain: Chain, method: str) -> Density:
+def fit_quietly(chain: Chain, method: Method) -> Density:
     """`fit_density` without the warning, for studies that record the diagnostics themselves."""
     fit, fewest = estimator(method)
+    name = method if isinstance(method, str) else getattr(method, "__name__", "given")
     if not isinstance(chain, Chain):
         raise InputError(
             f"chain must be a Chain, not a {type(chain).__name__}. Use Chain.from_quotes(quotes, expiry=...)."
         )
-    strikes = chain._used.strike
-    if strikes.size < fewest:
+    if (strikes := chain.used.strike.size) < fewest:
         raise FitError(
-            f"The {method} method needs {fewest} usable strikes, and the chain of {chain.expiry:%Y-%m-%d} has "
-            f"{strikes.size}. See chain.dropped, or choose another expiry."
+            f"The {name} method needs {fewest} usable strikes, and the chain of {chain.expiry:%Y-%m-%d} has "
+            f"{strikes}. See chain.dropped, or choose another expiry."
         )
     density = fit(chain)
-    density.chain, density._refit = chain, fit
-    if np.isinf(density.quoted[0]):
-        density.quoted = (float(strikes[0]), float(strikes[-1]))
+    if not isinstance(density, Density):
+        raise InputError(f"The {name} method returned a {type(density).__name__}. Return a Density.")
     return density
 
 
-def fit_density(chain: Chain, method: str = "smooth") -> Density:
+def fit_density(chain: Chain, method: Method = "smooth") -> Density:
     """Estimate the risk-neutral density of the price at the chain's expiry.
 
     Parameters
@@ -60,7 +62,8 @@ def fit_density(chain: Chain, method: str = "smooth") -> Density:
     method
         "smooth", the default, is always a valid density with the forward as its mean, and needs no tuning.
         "figlewski", "malz", "gev", "mixture" and "lognormal" are the papers' estimators. Where one is
-        negative or misses the forward, its `diagnostics` and a `DensityWarning` say so.
+        negative or misses the forward, its `diagnostics` and a `DensityWarning` say so. A function from a
+        chain to a `Density` is an estimator of your own.
 
     Examples
     --------
@@ -71,6 +74,6 @@ def fit_density(chain: Chain, method: str = "smooth") -> Density:
     True
     """
     density = fit_quietly(chain, method)
-    if method != "smooth" or not density._converged:
-        density._warn_of_problems()
+    if method != "smooth" or not density.fit.converged:
+        warn_of_problems(density)
     return density

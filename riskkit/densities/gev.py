@@ -11,12 +11,13 @@ import numpy as np
 from scipy import special
 
 from riskkit._checks import Array, floats
-from riskkit.densities.base import Density
+from riskkit.densities.base import Density, Fit
 from riskkit.densities.calibration import calibrate, targets
 from riskkit.options.chain import Chain
 from riskkit.options.terms import Terms
 
 LARGEST_XI = 0.95  # the mean is infinite from 1
+_STARTS = [[0.15, -0.25], [0.0, -0.05], [-0.15, 0.15]]  # log scale and shape: a thin, a Gumbel and a fat tail
 
 
 def _through_zero(formula: Callable[[Any], Any], xi: Any, near: float = 1e-5) -> Array:
@@ -73,12 +74,12 @@ class GEV(Density):
 
     method = "gev"
 
-    def __init__(self, terms: Terms, scale: float, xi: float) -> None:
-        super().__init__(terms)
-        self.scale, self.xi, self._tail_shape = scale, xi, max(xi, 0.0)
+    def __init__(self, terms: Terms, scale: float, xi: float, fit: Fit | None = None) -> None:
+        super().__init__(terms, fit)
+        self.scale, self.xi, self.tail_shape = scale, xi, max(xi, 0.0)
         self._location = self.forward + scale * float(standard_mean(xi))
         end = self._location + scale / xi if xi else np.inf
-        self._support = (end, np.inf) if xi < 0 else (-np.inf, end)
+        self.support = (end, np.inf) if xi < 0 else (-np.inf, end)
 
     def _t(self, x: Array) -> Array:
         return _exponential((self._location - x) / self.scale, self.xi)
@@ -110,7 +111,7 @@ class GEV(Density):
     def mean(self) -> float:
         return self.forward
 
-    def _moments(self) -> tuple[float, float, float, float]:
+    def moments(self) -> tuple[float, float, float, float]:
         deviation, skewness, kurtosis = standard_moments(self.xi)
         return self.forward, self.scale * deviation, -skewness, kurtosis
 
@@ -124,6 +125,11 @@ def bounded_xi(parameter: Any) -> Array:
     return floats(LARGEST_XI * np.tanh(parameter))
 
 
+def is_inside_bounds(xi: float) -> bool:
+    """The search can only approach its bound, so a shape within 1% of it counts as there."""
+    return bool(abs(xi) < 0.99 * LARGEST_XI)
+
+
 def fit_gev(chain: Chain) -> Density:
     quotes = targets([chain])
     typical = starting_scale(quotes.vol) * np.sqrt(chain.years) * chain.forward
@@ -132,8 +138,8 @@ def fit_gev(chain: Chain) -> Density:
         scale, xi = typical * np.exp(parameters[0]), bounded_xi(parameters[1])
         return chain.discount * undiscounted_price(chain.forward, quotes.strike, scale, xi, quotes.sign)
 
-    solution = calibrate(model, quotes.price, [[0.15, -0.25], [0.0, -0.05], [-0.15, 0.15]])
+    solution = calibrate(model, quotes.price, _STARTS)
     log_scale, shape = solution.parameters
-    density = GEV(chain._terms, float(typical * np.exp(log_scale)), float(bounded_xi(shape)))
-    density._converged = solution.converged and abs(density.xi) < 0.99 * LARGEST_XI
-    return density
+    xi = float(bounded_xi(shape))
+    fit = Fit(chain, fit_gev, converged=solution.converged and is_inside_bounds(xi))
+    return GEV(chain.terms, float(typical * np.exp(log_scale)), xi, fit)

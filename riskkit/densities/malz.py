@@ -1,19 +1,18 @@
 """Malz's density: a clamped cubic spline of implied volatility in the call's delta (section 10.3.2)."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from riskkit._checks import Array, check_positive, floats
 from riskkit._numerics import solve_increasing
+from riskkit.densities.base import Fit, warn_of_problems
 from riskkit.densities.smile import SmileDensity, normal_pdf
 from riskkit.errors import FitError, InputError
+from riskkit.options.chain import Chain
 from riskkit.options.terms import Terms
-
-if TYPE_CHECKING:
-    from riskkit.options.chain import Chain
 
 DELTAS = np.array([0.10, 0.25, 0.40, 0.50, 0.60, 0.75, 0.90])
 
@@ -21,16 +20,15 @@ DELTAS = np.array([0.10, 0.25, 0.40, 0.50, 0.60, 0.75, 0.90])
 class DeltaSpline(SmileDensity):
     """The smile is flat beyond the outermost deltas. Derivatives are exact, not finite differences."""
 
-    method = "malz"
-
-    def __init__(self, terms: Terms, deltas: Array, vols: Array) -> None:
+    def __init__(
+        self, terms: Terms, deltas: Array, vols: Array, fit: Fit | None = None, method: str = "malz"
+    ) -> None:
         from scipy.interpolate import CubicSpline
 
-        super().__init__(terms)
-        self.deltas, self.vols = deltas, vols
+        self.method, self.deltas, self.vols = method, deltas, vols
         # Knots are held as d1, in which the strike is explicit: k = s^2 / 2 - s d1.
         self._knots = floats(ndtri(deltas / terms.largest_delta))
-        self._spline = CubicSpline(ndtr(self._knots), vols * np.sqrt(self.years), bc_type="clamped")
+        self._spline = CubicSpline(ndtr(self._knots), vols * np.sqrt(terms.years), bc_type="clamped")
         self._d1 = np.union1d(np.linspace(self._knots[0], self._knots[-1], 161), self._knots)
         self._k, slope, _, s, _, _ = self._along(self._d1)
         if (s <= 0).any() or (slope >= 0).any():
@@ -38,8 +36,11 @@ class DeltaSpline(SmileDensity):
                 "This smile is so steep that two deltas share a strike, so it implies no density. "
                 "Check the volatilities, or use the default of fit_density."
             )
-        self.strikes = self.forward * np.exp(self._along(self._knots)[0])
-        self.quoted = (float(self.strikes[-1]), float(self.strikes[0]))
+        self.strikes = terms.forward * np.exp(self._along(self._knots)[0])
+        fit = fit or Fit()
+        super().__init__(
+            terms, replace(fit, quoted=fit.quoted or (float(self.strikes[-1]), float(self.strikes[0])))
+        )
 
     def _along(self, d1: Array) -> tuple[Array, Array, Array, Array, Array, Array]:
         """k and s at d1, each with its first two derivatives in d1."""
@@ -103,7 +104,7 @@ def malz_density(
     if levels.min() > 3:
         raise InputError(f"A volatility is {levels.min():g}: is it in percent? Pass decimals, such as 0.2.")
     density = DeltaSpline(terms, deltas, levels)
-    density._warn_of_problems()
+    warn_of_problems(density)
     return density
 
 
@@ -132,13 +133,13 @@ def vols_by_delta(
     return dict(sorted(vols.items()))
 
 
-def read_off_smile(chain: "Chain", deltas: Array) -> Array:
+def _read_off_smile(chain: Chain, deltas: Array) -> Array:
     """Return the chain's volatility at each spot delta, by a local quadratic in d1; NaN beyond its quotes."""
-    quotes = chain._used
+    quotes = chain.used
     s = quotes.vol * np.sqrt(chain.years)
     d1 = np.log(chain.forward / quotes.strike) / s + s / 2
     vols = np.full(deltas.size, np.nan)
-    for i, target in enumerate(ndtri(deltas / chain._terms.largest_delta)):
+    for i, target in enumerate(ndtri(deltas / chain.terms.largest_delta)):
         if d1.min() <= target <= d1.max():
             distance = d1 - target
             nearest = np.sort(np.abs(distance))[:3]
@@ -148,19 +149,15 @@ def read_off_smile(chain: "Chain", deltas: Array) -> Array:
     return vols
 
 
-def spline_through(terms: Terms, deltas: Array, vols: Array) -> DeltaSpline:
-    """Fit the spline to those of the deltas that have a volatility."""
+def fit_malz(chain: Chain) -> DeltaSpline:
+    """Fit the spline to those of Malz's seven deltas that the chain's strikes reach."""
+    vols = _read_off_smile(chain, DELTAS)
     known = vols > 0
-    if known.sum() < 3:
+    deltas = DELTAS[known]
+    if deltas.size < 3:
         raise FitError(
-            f"The strikes span only {known.sum()} of the deltas from {deltas[0]:g} to {deltas[-1]:g}, and the "
+            f"The strikes span only {deltas.size} of the deltas from {DELTAS[0]:g} to {DELTAS[-1]:g}, and the "
             "spline needs 3. Use an expiry with wider strikes, or the default of fit_density."
         )
-    density = DeltaSpline(terms, deltas[known], vols[known])
-    if not known.all():
-        density._notes = (f"the quotes reach only deltas {deltas[known][0]:g} to {deltas[known][-1]:g}",)
-    return density
-
-
-def fit_malz(chain: "Chain") -> DeltaSpline:
-    return spline_through(chain._terms, DELTAS, read_off_smile(chain, DELTAS))
+    notes = () if known.all() else (f"the quotes reach only deltas {deltas[0]:g} to {deltas[-1]:g}",)
+    return DeltaSpline(chain.terms, deltas, vols[known], Fit(chain, fit_malz, notes=notes))

@@ -8,7 +8,7 @@ from scipy.special import expit, ndtr, ndtri
 
 from riskkit._checks import Array, floats
 from riskkit._numerics import solve_increasing
-from riskkit.densities.base import Density
+from riskkit.densities.base import Density, Fit
 from riskkit.densities.calibration import Solution, Targets, calibrate, targets
 from riskkit.densities.smile import normal_pdf
 from riskkit.options.black import undiscounted
@@ -19,8 +19,10 @@ from riskkit.options.terms import Terms
 class LognormalMixture(Density):
     """Components have `weights`, `means` and `widths` (standard deviations of the log price)."""
 
-    def __init__(self, terms: Terms, method: str, weights: Any, means: Any, widths: Any) -> None:
-        super().__init__(terms)
+    def __init__(
+        self, terms: Terms, method: str, weights: Any, means: Any, widths: Any, fit: Fit | None = None
+    ) -> None:
+        super().__init__(terms, fit)
         self.method = method
         self.weights, self.means, self.widths = (floats(v).reshape(-1) for v in (weights, means, widths))
 
@@ -78,9 +80,8 @@ def calibrate_lognormal(quotes: Targets) -> tuple[float, Solution]:
 
 def fit_lognormal(chain: Chain) -> Density:
     vol, solution = calibrate_lognormal(targets([chain]))
-    density = LognormalMixture(chain._terms, "lognormal", 1.0, chain.forward, vol * np.sqrt(chain.years))
-    density._converged = solution.converged
-    return density
+    fit = Fit(chain, fit_lognormal, converged=solution.converged)
+    return LognormalMixture(chain.terms, "lognormal", 1.0, chain.forward, vol * np.sqrt(chain.years), fit)
 
 
 def two_components(parameters: Any, quotes: Targets, forward: Any, years: Any) -> tuple[Any, Any, Any]:
@@ -119,8 +120,6 @@ def calibrate_mixture(quotes: Targets) -> Solution:
 def fit_mixture(chain: Chain) -> Density:
     quotes = targets([chain])
     solution = calibrate_mixture(quotes)
-    density = LognormalMixture(
-        chain._terms, "mixture", *two_components(solution.parameters, quotes, chain.forward, chain.years)
-    )
-    density._converged = solution.converged
-    return density
+    weights, means, widths = two_components(solution.parameters, quotes, chain.forward, chain.years)
+    fit = Fit(chain, fit_mixture, converged=solution.converged)
+    return LognormalMixture(chain.terms, "mixture", weights, means, widths, fit)

@@ -3,8 +3,11 @@
 import numpy as np
 
 from riskkit._checks import Array, floats
-from riskkit.densities.base import Density
+from riskkit._numerics import gauss
+from riskkit.densities.law import PriceLaw
 from riskkit.errors import InputError
+
+_DIED_OUT = 1e-6  # a weighted tail must fall to this share of its peak before it may be cut
 
 
 def log_weight(growth: Array, utility: str) -> Array:
@@ -14,46 +17,54 @@ def log_weight(growth: Array, utility: str) -> Array:
     return floats(np.log(growth) if utility == "power" else growth - 1)
 
 
-class Physical(Density):
-    """p(S) ∝ q(S) / U'(S), as in Bliss and Panigirtzoglou (2004)."""
+class Tilt:
+    """A risk-neutral density divided by marginal utility, and scaled to a mass of one.
 
-    def __init__(self, neutral: Density, aversion: float, utility: str) -> None:
+    Under a lognormal tail E[exp(aS)] is infinite, though the divergence starts far beyond any strike. So the
+    density is cut where the weighted tail has died out, before it rises again.
+    """
+
+    def __init__(self, neutral: PriceLaw, aversion: float, utility: str) -> None:
         if not np.isfinite(aversion):
             raise InputError(f"aversion must be a finite number, not {aversion}.")
-        super().__init__(neutral._terms)
-        self.method = f"{neutral.method}, {utility} utility"
-        self.quoted, self._neutral, self._aversion, self._utility = neutral.quoted, neutral, aversion, utility
-        low, high = neutral._support
-        self._support = (max(low, 0.0) if utility == "power" else low, high)
-        # Under a lognormal tail E[exp(aS)] is infinite, though the divergence starts far beyond any
-        # strike. So the density is cut where the weighted tail has died out, before it rises again.
-        edges = neutral._grid[0]
-        edges = np.union1d(edges[edges > self._support[0]], max(edges[0], self._support[0]))
+        self._neutral, self._aversion, self._utility = neutral, aversion, utility
+        low, high = neutral.support
+        self.support = (max(low, 0.0) if utility == "power" else low, high)
+
+        edges = neutral.grid.edges
+        edges = np.union1d(edges[edges > self.support[0]], max(edges[0], self.support[0]))
         middles = (edges[1:] + edges[:-1]) / 2
         with np.errstate(divide="ignore"):
-            size = np.log(np.abs(neutral.pdf(middles)) * np.diff(edges)) + self._log_weight(middles)
+            log_masses = np.log(np.abs(neutral.pdf(middles)) * np.diff(edges)) + self._log_weight(middles)
+
         centre = int(np.searchsorted(middles, neutral.ppf(0.5)))
-        right = size[centre:] - np.maximum.accumulate(size[centre:])
-        left = size[centre::-1] - np.maximum.accumulate(size[centre::-1])
-        ends = []
-        for fall, bounded in ((left, aversion >= 0), (right, aversion <= 0 or np.isfinite(high))):
-            if not bounded and fall.min() > np.log(1e-6):
-                raise InputError(
-                    f"With {utility} utility and aversion {aversion:g} the weight outgrows the density's tail, "
-                    "so no physical density exists. Use an aversion nearer zero, or power utility."
-                )
-            ends.append(fall.size if bounded else int(np.argmin(fall)) + 1)
-        self._panels = edges[centre + 1 - ends[0] : centre + ends[1] + 1]
-        self._log_total = float(size[centre + 1 - ends[0] : centre + ends[1]].max())
-        self._log_total += float(np.log(self._grid[2].sum()))
-        del self._grid
+        first = centre + 1 - self._panels_kept(log_masses[centre::-1], can_diverge=aversion < 0)
+        last = centre + self._panels_kept(log_masses[centre:], can_diverge=aversion > 0 and np.isinf(high))
+        self.edges = edges[first : last + 1]
+
+        # The total is found in two steps, since before the first the masses could overflow.
+        log_largest = float(log_masses[first:last].max())
+        nodes, weights = gauss(self.edges[:-1], self.edges[1:])
+        self._log_total = log_largest + float(np.log((weights * self._scaled(nodes, log_largest)).sum()))
+
+    def _panels_kept(self, log_masses: Array, can_diverge: bool) -> int:
+        """How many panels to keep, going outward from the median."""
+        if not can_diverge:
+            return log_masses.size
+        fall = log_masses - np.maximum.accumulate(log_masses)
+        if fall.min() > np.log(_DIED_OUT):
+            raise InputError(
+                f"With {self._utility} utility and aversion {self._aversion:g} the weight outgrows the "
+                "density's tail, so no physical density exists. Use an aversion nearer zero, or power utility."
+            )
+        return int(np.argmin(fall)) + 1
 
     def _log_weight(self, x: Array) -> Array:
-        return self._aversion * log_weight(x / self.forward, self._utility)
+        return self._aversion * log_weight(x / self._neutral.forward, self._utility)
 
-    def _pdf(self, x: Array) -> Array:
-        cut = np.clip(x, self._panels[0], self._panels[-1])
-        return floats((x == cut) * self._neutral.pdf(cut) * np.exp(self._log_weight(cut) - self._log_total))
+    def _scaled(self, x: Array, log_scale: float) -> Array:
+        cut = np.clip(x, self.edges[0], self.edges[-1])
+        return floats((x == cut) * self._neutral.pdf(cut) * np.exp(self._log_weight(cut) - log_scale))
 
-    def _edges(self) -> Array:
-        return self._panels
+    def pdf(self, x: Array) -> Array:
+        return self._scaled(x, self._log_total)

@@ -1,16 +1,13 @@
 """A density of prices seen as a distribution of returns."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from riskkit._checks import Array, Seed, floats, unwrap
 from riskkit._numerics import gauss
-
-if TYPE_CHECKING:
-    from riskkit.densities.base import Density
+from riskkit.densities.law import PriceLaw
 
 
 @dataclass(frozen=True)
@@ -20,7 +17,7 @@ class Returns:
     Where a model puts mass on negative prices, the log return is minus infinity there.
     """
 
-    density: "Density"
+    density: PriceLaw
     dividends: float
     log: bool
 
@@ -53,7 +50,7 @@ class Returns:
 
     def quadrature(self, splits: ArrayLike = ()) -> tuple[Array, Array]:
         """Return ascending gains and their probabilities, with no panel straddling a gain in `splits`."""
-        edges = self.density._grid[0]
+        edges = self.density.grid.edges
         edges = np.union1d(edges, np.clip(self._price(splits), edges[0], edges[-1]))
         nodes, weights = gauss(edges[:-1], edges[1:])
         gains, masses = self._gain(nodes).ravel(), (weights * self.density.pdf(nodes)).ravel()

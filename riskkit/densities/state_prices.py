@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from riskkit._checks import Array, check_positive, floats, unwrap
+from riskkit.densities.base import Fit
 from riskkit.densities.smile import SmileDensity, normal_pdf, smile_pdf
 from riskkit.options.terms import Terms
 
@@ -32,8 +33,8 @@ class StatePrices(SmileDensity):
     def __init__(self, terms: Terms, moneyness: Array, vols: Array) -> None:
         from scipy.interpolate import make_interp_spline
 
-        super().__init__(terms)
-        self.quoted = (self.forward * float(moneyness[0]), self.forward * float(moneyness[-1]))
+        quoted = terms.forward * float(moneyness[0]), terms.forward * float(moneyness[-1])
+        super().__init__(terms, Fit(quoted=quoted))
         self._k = np.log(moneyness)
         self._spline = make_interp_spline(self._k, vols * np.sqrt(self.years), k=7)
 

@@ -12,9 +12,9 @@ class Tabulated(Density):
         from scipy.interpolate import CubicSpline
 
         super().__init__(terms)
-        self.method, self._support = method, (float(prices[0]), float(prices[-1]))
+        self.method, self.support = method, (float(prices[0]), float(prices[-1]))
         self._spline = CubicSpline(prices, heights)
-        self._spline.c /= self._spline.integrate(*self._support)
+        self._spline.c /= self._spline.integrate(*self.support)
         self._twice_integrated = self._spline.antiderivative(2)
 
     def _pdf(self, x: Array) -> Array:
@@ -27,7 +27,7 @@ class Tabulated(Density):
         return floats(self._twice_integrated(strike))
 
     def mean(self) -> float:
-        return self._support[1] - float(self._twice_integrated(self._support[1]))
+        return self.support[1] - float(self._twice_integrated(self.support[1]))
 
     def _edges(self) -> Array:
-        return floats(np.union1d(self._spline.x[::4], self._support))
+        return floats(np.union1d(self._spline.x[::4], self.support))

@@ -198,7 +198,7 @@ class Implied(Continuous):
     def tail_shape(self, side: int) -> float:
         if self.source.log:
             return np.inf if side < 0 and np.isinf(self.atoms()[0][0]) else 0.0
-        return float(self.source.density._tail_shape) if side < 0 else 0.0
+        return float(self.source.density.tail_shape) if side < 0 else 0.0
 
     def mean(self) -> float:
         return float(self.source.mean())
@@ -231,7 +231,8 @@ def _from_scipy(frozen: Any) -> Law:
             raise InputError("This discrete distribution has too many outcomes. Pass a sample drawn from it.")
         values = np.arange(first, last + 1)
         return Sample(values, floats(frozen.pmf(values)), exact=True)
-    inverts_numerically = getattr(type(family), "_ppf", None) is stats.rv_continuous._ppf
+    generic_ppf = stats.rv_continuous._ppf  # noqa: SLF001 (SciPy documents it, as the method to override)
+    inverts_numerically = getattr(type(family), "_ppf", None) is generic_ppf
     return Continuous(frozen, 18.0 if inverts_numerically else 600.0)
 
 

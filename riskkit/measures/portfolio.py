@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from riskkit._calendar import as_timestamp
 from riskkit._checks import Array, check_level, check_positive, finite_sample
 from riskkit.errors import InputError
 from riskkit.measures.laws import Sample, checked_weights
 from riskkit.measures.sample import checked_gains, index_of
-from riskkit.readers.columns import as_timestamp
 
 
 def _holdings(table: pd.DataFrame, positions: Any) -> pd.Series:

@@ -1,29 +1,27 @@
 """One expiry's quotes on one day, cleaned and ready for an estimator."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from riskkit._checks import Array, floats
+from riskkit._checks import Array
 from riskkit.errors import DataWarning, InputError, warn
-from riskkit.options.black import invert
-from riskkit.options.cleaning import Quotes, Reason, butterfly_excess, tradable_arbitrage
-from riskkit.options.day import Day, choose
+from riskkit.options.arbitrage import arbitrage_at_mids
+from riskkit.options.cleaning import Cleaning, judge
+from riskkit.options.day import Day, Series, choose
+from riskkit.options.forward import Market
+from riskkit.options.quotes import Quotes, Reason
 from riskkit.options.terms import Terms
 
 
-def _words(reason: int) -> str:
-    return Reason(reason).name.lower().replace("_", " ")
-
-
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Chain:
     """The usable out-of-the-money quotes of one expiry, with its forward and discount factor.
+
+    Make one with `Chain.from_quotes`.
 
     Attributes
     ----------
@@ -43,11 +41,7 @@ class Chain:
     discount: float
     years: float
     notes: tuple[str, ...]
-    _table: pd.DataFrame = field(repr=False)  # the day's rows, as given
-    _traded: Quotes  # every quote that has a price
-    _bids: Array  # of those, or their prices; the bootstrap leaves these alone
-    _status: NDArray[np.int_]  # a Reason for each of those
-    _unpriced: tuple[NDArray[np.intp], NDArray[np.int_]]  # the other rows, and their reasons
+    cleaning: Cleaning
 
     @classmethod
     def from_quotes(
@@ -84,71 +78,13 @@ class Chain:
         True
         """
         day = Day(quotes, date, root, rate=rate, spot=spot, dividend_yield=dividend_yield)
-        return cls._build(day, choose(day.expiries, expiry, "expiry"))
-
-    @classmethod
-    def _build(cls, day: Day, expiry: Any) -> "Chain":
-        years, when = day.years(expiry), pd.Timestamp(expiry)
-        if years <= 0:
-            raise InputError(
-                f"The chain of {when:%Y-%m-%d} has expired, so it has no density. Choose a later expiry."
-            )
-        screened, reasons, foreign, root = day.series(expiry)
-        quotes = screened.take(reasons == Reason.KEPT)
-        if not quotes.row.size:
-            counts = ", ".join(
-                f"{n} {_words(r)}" for r, n in zip(*np.unique(reasons, return_counts=True), strict=True)
-            )
-            raise InputError(
-                f"The chain of {when:%Y-%m-%d} has no usable quote ({counts}). Choose another expiry."
-            )
-        terms, notes = day.terms(quotes, years)
-        if foreign.size:
-            notes.append(f"root {root}; pass root= for another")
-        if (reasons == Reason.DUPLICATE).sum() > quotes.row.size / 2:
-            warn(
-                DataWarning,
-                "Most contracts are quoted twice; the first quote is used. Add a root column, or keep one snapshot.",
-            )
-        _, forward, discount, _ = terms
-        quotes = quotes._replace(
-            vol=invert(quotes.price, forward, quotes.strike, years, quotes.sign, discount)
-        )
-        too_dear = quotes.price >= discount * np.where(quotes.sign > 0, forward, quotes.strike)
-        bounds = np.where(too_dear, Reason.ABOVE_THE_UPPER_BOUND, Reason.NOT_ABOVE_INTRINSIC_VALUE)
-        status = np.where(quotes.vol > 0, Reason.KEPT, bounds)
-        # A forward that parity puts on a strike must not fall on either side of it by rounding.
-        low = quotes.strike < forward * (1 - 1e-10)
-        outside = low == (quotes.sign < 0)
-        for side in (low, ~low):  # options in the money serve only on a side that has no others
-            if (side & outside & (status == Reason.KEPT)).any():
-                status[side & ~outside & (status == Reason.KEPT)] = Reason.IN_THE_MONEY
-        # Such an option stands for its twin through parity, and like the twin it needs a bid to be of use.
-        worthless = quotes.bid <= discount * quotes.sign * (forward - quotes.strike)
-        status[worthless & (status == Reason.KEPT)] = Reason.NOT_ABOVE_INTRINSIC_VALUE
-        kept = status == Reason.KEPT
-        status[kept] = tradable_arbitrage(quotes.take(kept), forward, discount)
-        bids = quotes.bid if quotes.has_spreads else quotes.price
-        rows = np.r_[foreign, screened.row[reasons > 0]]
-        unpriced = rows, np.r_[np.full(foreign.size, Reason.ANOTHER_ROOT), reasons[reasons > 0]]
-        return cls(
-            pd.Timestamp(day.date),
-            when,
-            root,
-            *terms,
-            tuple(notes),
-            day.table,
-            quotes,
-            bids,
-            status,
-            unpriced,
-        )
+        return _build(cls, day, Market(day), choose(day.expiries, expiry, "expiry"))
 
     def __repr__(self) -> str:
         name = f"{self.root} " if self.root else ""
         return (
             f"<Chain {name}{self.date:%Y-%m-%d} to {self.expiry:%Y-%m-%d}: forward {self.forward:.6g}, "
-            f"{self._used.row.size} quotes>"
+            f"{self.used.row.size} quotes>"
         )
 
     @property
@@ -157,29 +93,29 @@ class Chain:
         return float(-np.log(self.discount) / self.years)
 
     @property
-    def _terms(self) -> Terms:
-        return Terms(self.spot, self.forward, self.discount, self.years)
+    def terms(self) -> Terms:
+        """The spot, forward, discount and years together, as a `Density` takes them."""
+        return Terms(spot=self.spot, forward=self.forward, discount=self.discount, years=self.years)
 
     @cached_property
-    def _used(self) -> Quotes:
-        return self._traded.take(self._status == Reason.KEPT)
+    def used(self) -> Quotes:
+        """`quotes` as plain arrays, with `sign` (+1 for a call) in place of `kind`. Faster, inside a fit."""
+        return self.cleaning.priced.take(self.cleaning.reasons == Reason.KEPT)
 
     @property
     def quotes(self) -> pd.DataFrame:
         """The quotes that estimators fit: `strike, kind, bid, ask, price` (the mid), `vol, open_interest`."""
-        used = self._used
+        used = self.used
         kind = np.where(used.sign > 0, "call", "put")
         rest = {name: getattr(used, name) for name in ("bid", "ask", "price", "vol", "open_interest")}
-        return pd.DataFrame({"strike": used.strike, "kind": kind, **rest}, self._table.index[used.row])
+        return pd.DataFrame(
+            {"strike": used.strike, "kind": kind, **rest}, self.cleaning.table.index[used.row]
+        )
 
     @property
     def dropped(self) -> pd.DataFrame:
         """Each row of this expiry that is not in `quotes`, as it was given, with its `reason`."""
-        left_out = self._status != Reason.KEPT
-        rows = np.r_[self._unpriced[0], self._traded.row[left_out]]
-        reasons = np.r_[self._unpriced[1], self._status[left_out]]
-        order = np.argsort(rows)
-        return self._table.iloc[rows[order]].assign(reason=[_words(reason) for reason in reasons[order]])
+        return self.cleaning.dropped()
 
     @property
     def arbitrage(self) -> pd.DataFrame:
@@ -187,50 +123,69 @@ class Chain:
 
         Most of it lies within the bid-ask spreads and stays in the fit. The rest is also in `dropped`.
         """
-        quotes = self._traded.take((self._status == Reason.KEPT) | (self._status > Reason.IN_THE_MONEY))
-        strike = quotes.strike
-        call = quotes.price + (quotes.sign < 0) * self.discount * (self.forward - strike)
-        vertical = np.maximum(np.diff(call), -np.diff(call) - self.discount * np.diff(strike))
-        found = pd.DataFrame(
-            {
-                "strike": np.r_[strike[1:], strike[1:-1]],
-                "spread": ["vertical"] * strike[1:].size + ["butterfly"] * strike[1:-1].size,
-                "profit": np.r_[vertical, butterfly_excess(strike, call, call)],
-            }
-        )
-        return found[found["profit"] > 1e-9 * self.forward].sort_values(
-            "strike", kind="stable", ignore_index=True
+        tested = [Reason.KEPT, Reason.VERTICAL_SPREAD_ARBITRAGE, Reason.BUTTERFLY_ARBITRAGE]
+        quotes = self.cleaning.priced.take(np.isin(self.cleaning.reasons, tested))
+        return arbitrage_at_mids(quotes, self.forward, self.discount)
+
+    def with_prices(self, prices: Array) -> "Chain":
+        """A copy with other prices for `cleaning.priced`, and the same forward and choice of quotes."""
+        priced = self.cleaning.priced
+        priced = priced._replace(price=prices, vol=priced.implied_vols(self.terms, prices))
+        return replace(self, cleaning=replace(self.cleaning, priced=priced))
+
+
+def _check_usable(series: Series, expiry: pd.Timestamp) -> None:
+    if not series.priced.row.size:
+        reasons, counts = np.unique(series.own_reasons, return_counts=True)
+        tally = ", ".join(f"{n} {Reason(reason).words}" for reason, n in zip(reasons, counts, strict=True))
+        raise InputError(
+            f"The chain of {expiry:%Y-%m-%d} has no usable quote ({tally}). Choose another expiry."
         )
 
-    def _draw_prices(
-        self, model: Callable[[Array, Array], Array], draws: int, rng: np.random.Generator
-    ) -> Array:
-        """Perturb the prices of `_traded`, one row per draw, keeping them above their intrinsic values."""
-        quotes = self._traded
-        intrinsic = self.discount * np.maximum(quotes.sign * (self.forward - quotes.strike), 0)
-        uniform = rng.random((draws, quotes.row.size))
-        if quotes.has_spreads:
-            low = np.maximum(quotes.bid, intrinsic)
-            prices = low + uniform * (quotes.ask - low)
-        else:
-            fitted = model(quotes.strike, quotes.sign)
-            prices = fitted + np.sign(uniform - 0.5) * (quotes.price - fitted)
-        ceiling = self.discount * np.where(quotes.sign > 0, self.forward, quotes.strike)
-        return floats(
-            np.where(
-                (prices > intrinsic * (1 + 1e-12)) & (prices < ceiling) & (quotes.vol > 0),
-                prices,
-                quotes.price,
-            )
+
+def _warn_of_duplicates(series: Series) -> None:
+    if (series.own_reasons == Reason.DUPLICATE).sum() > series.priced.row.size / 2:
+        warn(
+            DataWarning,
+            "Most contracts are quoted twice; the first quote is used. Add a root column, or keep one snapshot.",
         )
 
-    def _vols(self, prices: Array, quotes: Quotes) -> Array:
-        return invert(prices, self.forward, quotes.strike, self.years, quotes.sign, self.discount)
 
-    def _repriced(self, prices: Array) -> "Chain":
-        return replace(
-            self, _traded=self._traded._replace(price=prices, vol=self._vols(prices, self._traded))
+def _build(kind: type[Chain], day: Day, market: Market, expiry: Any) -> Chain:
+    """From a day's table to one chain: pick the series, find its forward, then judge each quote."""
+    years, when = day.years(expiry), pd.Timestamp(expiry)
+    if years <= 0:
+        raise InputError(
+            f"The chain of {when:%Y-%m-%d} has expired, so it has no density. Choose a later expiry."
         )
+
+    series = day.series(expiry)
+    _check_usable(series, when)
+
+    terms, notes = market.terms(series.priced, years)
+    if series.has_other_roots:
+        notes.append(f"root {series.root}; pass root= for another")
+    _warn_of_duplicates(series)
+
+    priced = series.priced._replace(vol=series.priced.implied_vols(terms, series.priced.price))
+    cleaning = Cleaning(
+        table=day.table,
+        priced=priced,
+        reasons=judge(priced, terms),
+        bids=priced.bid if priced.has_spreads else priced.price,
+        unpriced=series.unpriced,
+    )
+    return kind(
+        date=pd.Timestamp(day.date),
+        expiry=when,
+        root=series.root,
+        spot=terms.spot,
+        forward=terms.forward,
+        discount=terms.discount,
+        years=terms.years,
+        notes=tuple(notes),
+        cleaning=cleaning,
+    )
 
 
 def chains(
@@ -256,10 +211,10 @@ def chains(
     (5, {})
     """
     day = Day(quotes, date, root, rate=rate, spot=spot, dividend_yield=dividend_yield)
-    built, failed = [], {}
+    market, built, failed = Market(day), [], {}
     for expiry in day.expiries:
         try:
-            built.append(Chain._build(day, expiry))
+            built.append(_build(Chain, day, market, expiry))
         except InputError as error:
             failed[pd.Timestamp(expiry)] = str(error)
     return built, failed

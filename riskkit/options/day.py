@@ -1,25 +1,24 @@
-"""One day's rows of a quotes table: checked, split by expiry and root, and given their market terms."""
+"""One day's rows of a quotes table: checked, and split by expiry and root."""
 
 import math
-from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from riskkit._checks import Array, check_positive, check_rate, floats
-from riskkit.errors import DataWarning, InputError, warn
-from riskkit.options.cleaning import Quotes, Reason, screen
-from riskkit.options.parity import implied_discount, implied_forward
-from riskkit.options.terms import Terms
-from riskkit.readers.calendar import last_trading_day, quote_days
-from riskkit.readers.columns import as_timestamp, listing
-from riskkit.readers.layouts import KINDS
+from riskkit._calendar import as_timestamp, last_trading_day, quote_days
+from riskkit._checks import Array, check_positive, check_rate, floats, listing
+from riskkit._spelling import KINDS
+from riskkit.errors import InputError
+from riskkit.options.cleaning import Unpriced, screen
+from riskkit.options.quotes import Quotes, Reason
 
-_WELL_PINNED, _BARELY_PINNED = 0.005, 0.03  # standard errors of an annual rate
-_SANE_RATES = (-0.03, 0.6)
-_MID_BIAS = 0.05  # in half-spreads: one dealer's model sets all the mids, so they lean the same way
+_SHARED_ROOTS_UNTIL = np.datetime64(
+    "2011"
+)  # before, one series was spread over several roots of three letters
+_OWN_STRIKES = 0.8  # such roots each had their own strikes: at least this share of the contracts are distinct
+_MINOR_ROOT = 10  # a root with this many times fewer rows than the largest is never the default
 
 
 def check_table(quotes: Any) -> None:
@@ -65,6 +64,23 @@ def choose(available: Any, wanted: object, name: str) -> Any:
     raise InputError(f"{problem}: {shown}. Choose one with {name}=.")
 
 
+class Series(NamedTuple):
+    """One root's rows of one expiry, screened."""
+
+    root: str | None
+    priced: Quotes
+    unpriced: Unpriced  # the other roots' rows too
+
+    @property
+    def has_other_roots(self) -> bool:
+        return bool((self.unpriced.reasons == Reason.ANOTHER_ROOT).any())
+
+    @property
+    def own_reasons(self) -> NDArray[np.int_]:
+        """Why each row of this root that has no price was left out."""
+        return np.asarray(self.unpriced.reasons[self.unpriced.reasons != Reason.ANOTHER_ROOT])
+
+
 class Day:
     """The arguments `rate`, `spot` and `dividend_yield` take the place of the table's columns."""
 
@@ -83,14 +99,19 @@ class Day:
         }
         if given["spot"] is not None:
             check_positive(spot=given["spot"])
+        self._quotes = self._as_arrays()
+        self._order = np.lexsort((self._quotes.sign, self._quotes.strike))
+
+    def _as_arrays(self) -> Quotes:
         codes, kinds = pd.factorize(self.table["kind"], use_na_sentinel=False)
         if unknown := [kind for kind in kinds if str(kind).strip().lower() not in KINDS]:
             raise InputError(f"kind must be 'call' or 'put', not {unknown[0]!r}.")
         sign = floats([1 if KINDS[kind.strip().lower()] == "call" else -1 for kind in kinds])[codes]
-        strike, *rest = map(self._numbers, ("strike", "bid", "ask", "price", "", "open_interest", "volume"))
-        check_positive(strike=strike)
-        self._quotes = Quotes(np.arange(strike.size), strike, sign, *rest)
-        self._order = np.lexsort((sign, strike))
+        numbers = {
+            name: self._numbers(name) for name in ("strike", "bid", "ask", "price", "open_interest", "volume")
+        }
+        check_positive(strike=numbers["strike"])
+        return Quotes(row=np.arange(sign.size), sign=sign, vol=np.full(sign.size, np.nan), **numbers)
 
     def _numbers(self, name: str) -> Array:
         if name not in self.table:
@@ -105,30 +126,41 @@ class Day:
     def years(self, expiry: Any) -> float:
         return float((expiry - self.date) / np.timedelta64(1, "D")) / 365
 
-    def series(self, expiry: Any) -> tuple[Quotes, NDArray[np.int_], NDArray[np.intp], str | None]:
-        """Return one root's screened quotes with their reasons, the other roots' rows, and the root's name."""
+    def series(self, expiry: Any) -> Series:
         rows = self._order[self.expiry[self._order] == expiry]
-        if self._roots is None and self._root is not None:
-            raise InputError("The quotes have no root column. Leave root= out.")
-        chosen, name = (
-            (np.ones(rows.size, bool), None)
-            if self._roots is None
-            else self._pick_root(rows, self._roots[rows])
+        chosen, root = self._pick_root(rows)
+        screened, reasons = screen(self._quotes.take(rows[chosen]))
+        kept, others = reasons == Reason.KEPT, rows[~chosen]
+        unpriced = Unpriced(
+            rows=np.concatenate([others, screened.row[~kept]]),
+            reasons=np.concatenate([np.full(others.size, Reason.ANOTHER_ROOT), reasons[~kept]]),
         )
-        return *screen(self._quotes.take(rows[chosen])), rows[~chosen], name
+        return Series(root=root, priced=screened.take(kept), unpriced=unpriced)
 
-    def _pick_root(self, rows: NDArray[np.intp], roots: Any) -> tuple[NDArray[np.bool_], str]:
-        names = sorted(set(roots), key=lambda name: (len(name), name))
+    def _root_groups(self, rows: NDArray[np.intp], roots: Any, names: list[str]) -> list[list[str]]:
+        """The roots that make up each series, the shortest names first."""
         groups = [[name] for name in names]
-        # Until 2010 one series was spread over several roots of three letters, each with its own strikes.
         short = [name for name in names if len(name) <= 3]
-        if len(short) > 1 and self.date < np.datetime64("2011"):
+        if len(short) > 1 and self.date < _SHARED_ROOTS_UNTIL:
             contracts = (self._quotes.strike * self._quotes.sign)[rows][np.isin(roots, short)]
-            if np.unique(contracts).size > 0.8 * contracts.size:
-                groups = [short, *groups[len(short) :]]
+            if np.unique(contracts).size > _OWN_STRIKES * contracts.size:
+                return [short, *groups[len(short) :]]
+        return groups
+
+    def _pick_root(self, rows: NDArray[np.intp]) -> tuple[NDArray[np.bool_], str | None]:
+        """Return which of one expiry's rows belong to the chosen series, and its name."""
+        if self._roots is None:
+            if self._root is not None:
+                raise InputError("The quotes have no root column. Leave root= out.")
+            return np.ones(rows.size, bool), None
+        roots = self._roots[rows]
+        names = sorted(set(roots), key=lambda name: (len(name), name))
+        groups = self._root_groups(rows, roots, names)
         if self._root is None:
             sizes = [np.isin(roots, group).sum() for group in groups]
-            groups = [group for group, size in zip(groups, sizes, strict=True) if 10 * size >= max(sizes)]
+            groups = [
+                group for group, size in zip(groups, sizes, strict=True) if _MINOR_ROOT * size >= max(sizes)
+            ]
         else:
             groups = [group for group in groups if self._root.upper() in map(str.upper, group)]
             if not groups:
@@ -137,81 +169,10 @@ class Day:
                 )
         return np.isin(roots, groups[0]), "+".join(groups[0])
 
-    def _value(self, name: str, rows: NDArray[np.intp]) -> float:
+    def stated(self, name: str, rows: NDArray[np.intp]) -> float:
+        """The "spot", "rate" or "dividend_yield" that was given for these rows, or NaN."""
         values = self._market[name][rows]
         values = values[values > 0] if name == "spot" else values[~np.isnan(values)]
         if name != "spot":
             check_rate(values, name)
         return float(np.sort(values)[values.size // 2]) if values.size else math.nan
-
-    def _parity_rate(self, quotes: Quotes, years: float) -> tuple[float, float]:
-        """Return the rate and its standard error, infinite where the rate is absurd."""
-        discount, error = implied_discount(quotes.pairs(), _MID_BIAS * quotes.has_spreads)
-        if not 0.05 < discount < 5 and error < abs(discount) / 50:
-            raise InputError(
-                f"Put-call parity gives a discount factor of {discount:.3g}. Check that calls and puts are "
-                "not swapped, and that strikes and prices are in the same unit."
-            )
-        rate = -math.log(discount) / years if discount > 0 else math.nan
-        return (rate, error / discount / years) if _SANE_RATES[0] < rate < _SANE_RATES[1] else (0.0, math.inf)
-
-    @cached_property
-    def _pinned_rates(self) -> Array:
-        """Rows of (years, rate) for the expiries whose parity fixes the rate well."""
-        found = []
-        for expiry in self.expiries[self.expiries > self.date]:
-            try:
-                quotes, reasons, *_ = self.series(expiry)
-                rate, error = self._parity_rate(quotes.take(reasons == Reason.KEPT), self.years(expiry))
-            except InputError:
-                continue  # reported when that expiry is asked for
-            if error < _WELL_PINNED:
-                found.append((self.years(expiry), rate))
-        return floats(found).reshape(-1, 2)
-
-    def _implied_rate(self, quotes: Quotes, years: float) -> tuple[float, str]:
-        rate, error = self._parity_rate(quotes, years)
-        if error < _WELL_PINNED:
-            return rate, "from put-call parity"
-        if len(others := self._pinned_rates):
-            nearest = np.argsort(np.abs(others[:, 0] - years), kind="stable")[:3]
-            return float(np.median(others[nearest, 1])), "from the parity of neighbouring expiries"
-        if error < _BARELY_PINNED:
-            return rate, f"from put-call parity, to within {2 * error:.1%}"
-        warn(
-            DataWarning,
-            "Put-call parity does not fix the interest rate here, so it is taken as zero. Pass rate=.",
-        )
-        return 0.0, "assumed, since put-call parity does not fix it"
-
-    def terms(self, quotes: Quotes, years: float) -> tuple[Terms, list[str]]:
-        """Find the spot, forward and discount of one expiry's usable quotes, and say where they came from."""
-        spot, rate, dividend_yield = (
-            self._value(name, quotes.row) for name in ("spot", "rate", "dividend_yield")
-        )
-        pairs = quotes.pairs()
-        missing = [
-            f"{name}="
-            for name, v in {"spot": spot, "rate": rate, "dividend_yield": dividend_yield}.items()
-            if math.isnan(v)
-        ]
-        if missing and not pairs.strike.size:
-            raise InputError(
-                "No strike has both a call and a put, so put-call parity gives no forward. "
-                f"Pass {' and '.join(missing)}."
-            )
-        rate, source = self._implied_rate(quotes, years) if math.isnan(rate) else (rate, "as given")
-        discount = math.exp(-rate * years)
-        forward, error = implied_forward(pairs, discount) if pairs.strike.size else (math.nan, math.inf)
-        origin = "put-call parity"
-        if not missing and not error < 5e-4 * spot:  # a few trades at different hours: the carry is better
-            forward, origin = (
-                spot * math.exp((rate - dividend_yield) * years),
-                "the spot, rate and dividend yield",
-            )
-        if not forward > 0 or abs(math.log(forward / spot)) > 0.4 + 0.4 * years:
-            raise InputError(
-                f"The quotes imply a forward of {forward:.6g}, but the spot is {spot:.6g}. "
-                "Check spot=, and that the strikes are in the underlying's unit."
-            )
-        return Terms(spot, forward, discount, years), [f"rate {rate:z.2%} {source}", f"forward from {origin}"]

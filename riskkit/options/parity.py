@@ -7,6 +7,11 @@ import numpy as np
 from riskkit._checks import Array, floats
 from riskkit._numerics import median
 
+_MAD_TO_DEVIATION = 1.4826  # a normal's standard deviation over its median absolute deviation
+_TUKEY_CUTOFF = 4.685  # in standard deviations: Tukey's usual choice, 95% efficient on normal errors
+_PAIRS_FOR_SLOPE = 60  # nearest the money; the repeated median costs the square of this number
+_PAIRS_FOR_FORWARD = 20  # nearest the money, where both options are liquid
+
 
 class Pairs(NamedTuple):
     """The strikes that have both a call and a put."""
@@ -18,8 +23,8 @@ class Pairs(NamedTuple):
 
 def _biweights(errors: Array, floor: float) -> Array:
     """Tukey's weights, which give a stale quote none."""
-    scale = max(1.4826 * median(np.abs(errors)), floor)
-    return floats(np.maximum(1 - (errors / (4.685 * scale)) ** 2, 0) ** 2)
+    scale = max(_MAD_TO_DEVIATION * median(np.abs(errors)), floor)
+    return floats(np.maximum(1 - (errors / (_TUKEY_CUTOFF * scale)) ** 2, 0) ** 2)
 
 
 def implied_discount(pairs: Pairs, shared_error: float) -> tuple[float, float]:
@@ -32,7 +37,7 @@ def implied_discount(pairs: Pairs, shared_error: float) -> tuple[float, float]:
         return 1.0, np.inf
     x = strike - strike[np.argmin(np.abs(gap))]
     # Siegel's repeated median survives up to half the pairs being wrong.
-    some = np.argsort(np.abs(x))[:60]
+    some = np.argsort(np.abs(x))[:_PAIRS_FOR_SLOPE]
     apart = ~np.eye(some.size, dtype=bool)
     rise, run = ((v[some, None] - v[some])[apart].reshape(some.size, -1) for v in (gap, x))
     slope = median(np.median(rise / run, axis=1))
@@ -54,13 +59,13 @@ def implied_discount(pairs: Pairs, shared_error: float) -> tuple[float, float]:
 
 
 def implied_forward(pairs: Pairs, discount: float) -> tuple[float, float]:
-    """Return the forward that the twenty pairs nearest the money agree on, and its standard error."""
+    """Return the forward that the pairs nearest the money agree on, and its standard error."""
     forwards = pairs.strike + pairs.gap / discount
-    near = np.argsort(np.abs(pairs.strike - median(forwards)), kind="stable")[:20]
+    near = np.argsort(np.abs(pairs.strike - median(forwards)), kind="stable")[:_PAIRS_FOR_FORWARD]
     forwards, width = forwards[near], pairs.width[near]
     centre = median(forwards)
     for _ in range(3):
         weights = _biweights((forwards - centre) / width, 1e-12 * abs(centre) / width.min()) / width**2
         centre = float(weights @ forwards / weights.sum())
-    scatter = 1.4826 * median(np.abs(forwards - centre))
+    scatter = _MAD_TO_DEVIATION * median(np.abs(forwards - centre))
     return centre, scatter / np.sqrt(near.size) if near.size >= 3 else np.inf

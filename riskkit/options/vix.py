@@ -6,20 +6,20 @@ import pandas as pd
 from riskkit._checks import check_positive
 from riskkit.errors import InputError
 from riskkit.options.chain import Chain, chains
-from riskkit.options.cleaning import Reason
+from riskkit.options.quotes import Reason
 
 
 def _total_variance(chain: Chain) -> float:
     """2 e^(rT) sum(dK / K^2 Q(K)) - (F / K0 - 1)^2, stopping on each side at two missing bids in a row."""
-    quotes = chain._traded
+    quotes = chain.cleaning.priced
     below = quotes.strike[quotes.strike <= chain.forward * (1 + 1e-10)]
     outside = quotes.sign * (quotes.strike - chain.forward) > 0
     if min((outside & (quotes.sign == sign)).sum() for sign in (-1, 1)) < 2:
         raise InputError(
             f"The chain of {chain.expiry:%Y-%m-%d} needs more puts below the forward and calls above it for a VIX."
         )
-    rows, reasons = chain._unpriced
-    listed = chain._table.iloc[rows[reasons != Reason.ANOTHER_ROOT]]
+    rows, reasons = chain.cleaning.unpriced
+    listed = chain.cleaning.table.iloc[rows[reasons != Reason.ANOTHER_ROOT]]
     centre = below.max()
     prices: dict[float, float] = {}
     for sign in (-1, 1):

@@ -1,30 +1,21 @@
 """Read a whole column as numbers or dates, settling from all its cells what one cell leaves open."""
 
 import datetime
-from collections.abc import Sequence
-from typing import Any
+import itertools
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from riskkit._checks import Array, floats
+from riskkit._checks import Array, floats, listing
+from riskkit._spelling import DateParts, date_parts, is_missing, is_value, number_readings
 from riskkit.errors import DataWarning, InputError, warn
-from riskkit.readers.spelling import DateParts, date_parts, is_missing, is_value, number_readings
-from riskkit.readers.table import Table
+from riskkit.readers.table import Cells, Table
 
 Dates = NDArray[np.datetime64]
-
-
-def distinct(column: Any) -> tuple[list[str], NDArray[np.intp]]:
-    """Return the distinct cells as text, and each row's position among them."""
-    if pa.types.is_dictionary(column.type):
-        column = column.cast(column.type.value_type)
-    cells = column.unique()
-    codes = pc.index_in(column, cells).to_numpy(zero_copy_only=False)
-    return ["" if cell is None else str(cell).strip() for cell in cells.to_pylist()], codes
 
 
 def _only_mark(readings: dict[str, float]) -> str | None:
@@ -38,43 +29,51 @@ def decimal_mark(table: Table) -> str | None:
     return marks.pop() if len(marks) == 1 else None
 
 
+def _plain_numbers(column: Any, mark: str | None) -> Array | None:
+    """The fast way, for a typed column or one of plain numbers with a decimal point. None if it is neither."""
+    is_text = pa.types.is_string(column.type) or pa.types.is_large_string(column.type)
+    if is_text and mark != ".":
+        return None
+    try:
+        filled = pc.if_else(pc.equal(column, ""), None, column) if is_text else column
+        values = floats(filled.cast(pa.float64()).to_numpy(zero_copy_only=False))
+    except pa.ArrowException:
+        return None
+    return None if np.isinf(values).any() else values
+
+
+def _settle_mark(cells: Cells, readings: list[dict[str, float]], usual: str | None, delimiter: str) -> str:
+    """The decimal mark that some cell proves, else the table's, else the delimiter's if nothing is at stake."""
+    proof = {mark: i for i, found in enumerate(readings) if (mark := _only_mark(found))}
+    if len(proof) == 2:
+        raise InputError(
+            f"{cells.quote(proof[','])} has a decimal comma, but {cells.quote(proof['.'])} a point. Use one."
+        )
+    if known := next(iter(proof), usual):
+        return known
+    mark = "," if delimiter == ";" else "."
+    for i, found in enumerate(readings):
+        if len(set(found.values())) > 1 and mark not in cells.texts[i]:
+            raise InputError(
+                f"{cells.quote(i)} can be {found['.']:g} or {found[',']:g}. Pass decimal='.' or ','."
+            )
+    return mark
+
+
 def numbers(table: Table, column: int, decimal: str | None, usual: str | None) -> Array:
     """Read numbers, NaN where missing. `decimal` is the user's mark and `usual` the table's."""
     if decimal not in (None, ".", ","):
         raise InputError(f"decimal must be '.' or ',', not {decimal!r}.")
-    cells = table.columns[column]
-    is_text = pa.types.is_string(cells.type) or pa.types.is_large_string(cells.type)
-    if not is_text or (decimal or usual) == ".":
-        try:
-            filled = pc.if_else(pc.equal(cells, ""), None, cells) if is_text else cells
-            values = floats(filled.cast(pa.float64()).to_numpy(zero_copy_only=False))
-            if not np.isinf(values).any():
-                return values
-        except pa.ArrowException:
-            pass  # not all plain numbers: look at each spelling
-    texts, codes = distinct(cells)
-    readings = [number_readings(text) for text in texts]
+    if (values := _plain_numbers(table.columns[column], decimal or usual)) is not None:
+        return values
 
-    def place(i: int) -> str:
-        return f"{table.where(int(np.argmax(codes == i)), column)}: {texts[i]!r}"
-
-    proof = {mark: i for i, found in enumerate(readings) if (mark := _only_mark(found))}
-    if decimal is None and len(proof) == 2:
-        raise InputError(
-            f"{place(proof[','])} has a decimal comma, but {place(proof['.'])} a point. Use one."
-        )
-    mark = decimal or next(iter(proof), usual)
-    if mark is None:
-        mark = "," if table.delimiter == ";" else "."
-        for i, found in enumerate(readings):
-            if len(set(found.values())) > 1 and mark not in texts[i]:
-                raise InputError(
-                    f"{place(i)} can be {found['.']:g} or {found[',']:g}. Pass decimal='.' or ','."
-                )
+    cells = table.cells(column)
+    readings = [number_readings(text) for text in cells.texts]
+    mark = decimal or _settle_mark(cells, readings, usual, table.delimiter)
     for i, found in enumerate(readings):
-        if mark not in found and not is_missing(texts[i]):
-            raise InputError(f"{place(i)} is not a number. Correct the cell or leave it empty.")
-    return floats([found.get(mark, np.nan) for found in readings])[codes]
+        if mark not in found and not is_missing(cells.texts[i]):
+            raise InputError(f"{cells.quote(i)} is not a number. Correct the cell or leave it empty.")
+    return floats([found.get(mark, np.nan) for found in readings])[cells.codes]
 
 
 def _counted_date(text: str) -> DateParts | None:
@@ -89,54 +88,61 @@ def _counted_date(text: str) -> DateParts | None:
     return DateParts(day.year, day.month, day.day)
 
 
+class _Written(NamedTuple):
+    """One of a column's distinct texts, and the date that it spells, if any."""
+
+    cells: Cells
+    position: int
+    parts: DateParts | None
+
+    def __str__(self) -> str:
+        return self.cells.quote(self.position)
+
+
+def _settle_order(written: Iterable[_Written], usual: bool | None) -> bool | None:
+    """Whether the day comes first: as some cell proves, else as dots suggest, else as is `usual`."""
+    unsettled = [(text, text.parts) for text in written if text.parts and text.parts.order != "known"]
+    proof = {parts.month > 12: text for text, parts in unsettled if (parts.month > 12) != (parts.day > 12)}
+    if len(proof) == 2:
+        raise InputError(f"{proof[True]} has the day first, but {proof[False]} the month. Use one order.")
+    has_dots = any(parts.order == "dotted" for _, parts in unsettled)
+    dayfirst = next(iter(proof), True if has_dots else usual)
+    for text, parts in unsettled:
+        if dayfirst is None and parts.month != parts.day:
+            raise InputError(f"{text}: day and month cannot be told apart. Pass dayfirst=True or False.")
+    return dayfirst
+
+
+def _date(text: _Written, dayfirst: bool | None, latest_year: int) -> datetime.date | None:
+    if text.parts is None:
+        return None
+    year, month, day, order = text.parts
+    if dayfirst and order != "known":
+        month, day = day, month
+    try:
+        return datetime.date(year if year > 99 else latest_year - (latest_year - year) % 100, month, day)
+    except ValueError:
+        raise InputError(f"{text} is not a date. Correct it, or check dayfirst=.") from None
+
+
 def dates(
-    table: Table,
-    columns: Sequence[int],
-    dayfirst: bool | None,
-    usual: bool | None = None,
-    years_ahead: int = 0,
+    columns: Sequence[Cells], dayfirst: bool | None, usual: bool | None = None, years_ahead: int = 0
 ) -> list[Dates]:
     """Read date columns, NaT where a cell is not spelled as a date.
 
     One order of day and month holds for all the columns: `dayfirst` if given, else the one that some cell
     proves, else the layout's `usual`. A two-digit year is the latest one at most `years_ahead` from now.
     """
-    cells = [distinct(table.columns[column]) for column in columns]
-    parts = [[date_parts(text) or _counted_date(text) for text in texts] for texts, _ in cells]
-
-    def place(c: int, i: int) -> str:
-        return f"{table.where(int(np.argmax(cells[c][1] == i)), columns[c])}: {cells[c][0][i]!r}"
-
-    unsettled = [
-        (c, i, p) for c, found in enumerate(parts) for i, p in enumerate(found) if p and p.order != "known"
+    written = [
+        [_Written(cells, i, date_parts(text) or _counted_date(text)) for i, text in enumerate(cells.texts)]
+        for cells in columns
     ]
     if dayfirst is None:
-        proof = {p.month > 12: (c, i) for c, i, p in unsettled if (p.month > 12) != (p.day > 12)}
-        if len(proof) == 2:
-            raise InputError(
-                f"{place(*proof[True])} has the day first, but {place(*proof[False])} the month. Use one order."
-            )
-        dayfirst = next(iter(proof), True if any(p.order == "dotted" for *_, p in unsettled) else usual)
-    for c, i, p in unsettled:
-        if dayfirst is None and p.month != p.day:
-            raise InputError(
-                f"{place(c, i)}: day and month cannot be told apart. Pass dayfirst=True or False."
-            )
-
-    latest = datetime.date.today().year + years_ahead
-
-    def build(c: int, i: int, p: DateParts | None) -> datetime.date | None:
-        if p is None:
-            return None
-        month, day = (p.day, p.month) if dayfirst and p.order != "known" else (p.month, p.day)
-        try:
-            return datetime.date(p.year if p.year > 99 else latest - (latest - p.year) % 100, month, day)
-        except ValueError:
-            raise InputError(f"{place(c, i)} is not a date. Correct it, or check dayfirst=.") from None
-
+        dayfirst = _settle_order(itertools.chain(*written), usual)
+    latest_year = datetime.date.today().year + years_ahead
     return [
-        np.array([build(c, i, p) for i, p in enumerate(found)], "datetime64[D]")[cells[c][1]]
-        for c, found in enumerate(parts)
+        np.array([_date(text, dayfirst, latest_year) for text in texts], "datetime64[D]")[cells.codes]
+        for cells, texts in zip(columns, written, strict=True)
     ]
 
 
@@ -158,20 +164,3 @@ def body_rows(table: Table, is_record: NDArray[np.bool_], column: int, what: str
     if notes:
         warn(DataWarning, f"{table.name}: left out, having no {what}: {listing(notes)}.")
     return is_record
-
-
-def listing(items: Sequence[object]) -> str:
-    """Name the first few items and count the rest."""
-    more = f" and {len(items) - 3} more" if len(items) > 3 else ""
-    return ", ".join(map(str, items[:3])) + more
-
-
-def as_timestamp(value: object, name: str) -> Any:
-    """Read a date argument, refusing the spellings in which day and month are ambiguous."""
-    parts = date_parts(str(value))
-    try:
-        if parts and parts.order == "known" and parts.year > 99:
-            return pd.Timestamp(parts.year, parts.month, parts.day)
-    except ValueError:
-        pass
-    raise InputError(f"{name}={value!r} is not a clear date. Write it as '2020-03-20'.")

@@ -31,16 +31,6 @@ NAMES = {
     "spot_ask": "",
 }
 SIDED = ("bid", "ask", "price", "open_interest", "volume", "symbol")
-KINDS = {
-    "c": "call",
-    "call": "call",
-    "calls": "call",
-    "ce": "call",
-    "p": "put",
-    "put": "put",
-    "puts": "put",
-    "pe": "put",
-}
 
 
 @dataclass(frozen=True)

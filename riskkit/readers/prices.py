@@ -5,11 +5,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from riskkit._calendar import as_timestamp
+from riskkit._checks import listing
+from riskkit._spelling import date_parts, is_missing, key, number_readings
 from riskkit.errors import DataWarning, InputError, warn
 from riskkit.readers import columns
 from riskkit.readers.containers import MAX_BYTES
-from riskkit.readers.spelling import date_parts, is_missing, key, number_readings
-from riskkit.readers.table import Table, read_parts, to_table
+from riskkit.readers.files import read_parts, to_table
+from riskkit.readers.table import Table
 
 _DATES = [
     "date",
@@ -94,6 +97,24 @@ def read_prices(
     >>> read_prices(file).tolist()
     [1000.0, 1010.5]
     """
+    table = _only_table(path, max_bytes, sheet, column)
+
+    when = _date_column(table)
+    (days,) = columns.dates([table.cells(when)], dayfirst)
+    keep = columns.body_rows(table, ~np.isnat(days), when, "date")
+    if end is not None:
+        keep &= days <= as_timestamp(end, "end").to_datetime64()
+        if not keep.any():
+            raise InputError(f"{table.name} starts after end={end!r}. Pass a later date.")
+    table = table.take(keep)
+
+    close = table.find(column) if column is not None else _close_column(table, when)
+    values = columns.numbers(table, close, decimal, columns.decimal_mark(table))
+    index = pd.DatetimeIndex(days[keep].astype("datetime64[us]"), name="date")
+    return _tidy(pd.Series(values, index, name=table.header[close]), table)
+
+
+def _only_table(path: str | Path, max_bytes: float, sheet: str | None, column: str | None) -> Table:
     vocabulary = {*_DATES, *_CLOSES, *_NOT_CLOSES, *([key(column)] if column else [])}
     tables, errors = [], []
     for part in read_parts(path, max_bytes, sheet):
@@ -107,20 +128,7 @@ def read_prices(
         raise InputError(f"Several tables: {[table.name for table in tables]}. Choose one with sheet=.")
     for skipped in errors:
         warn(DataWarning, f"Not read: {skipped}")
-    table = tables[0]
-
-    when = _date_column(table)
-    (days,) = columns.dates(table, [when], dayfirst)
-    keep = columns.body_rows(table, ~np.isnat(days), when, "date")
-    if end is not None:
-        keep &= days <= columns.as_timestamp(end, "end").to_datetime64()
-        if not keep.any():
-            raise InputError(f"{table.name} starts after end={end!r}. Pass a later date.")
-    table = table.take(keep)
-    close = table.find(column) if column is not None else _close_column(table, when)
-    values = columns.numbers(table, close, decimal, columns.decimal_mark(table))
-    index = pd.DatetimeIndex(days[keep].astype("datetime64[us]"), name="date")
-    return _tidy(pd.Series(values, index, name=table.header[close]), table)
+    return tables[0]
 
 
 def _date_column(table: Table) -> int:
@@ -148,8 +156,8 @@ def _close_column(table: Table, when: int) -> int:
         if name in keys:
             return keys.index(name)
     numeric = []
-    for i, cells in enumerate(table.columns):
-        texts = [text for text in columns.distinct(cells)[0] if not is_missing(text)][:50]
+    for i in range(len(table.columns)):
+        texts = [text for text in table.cells(i).texts if not is_missing(text)][:50]
         is_row_number = table.header[i] == "" and i < when
         if i != when and not is_row_number and 2 * sum(bool(number_readings(t)) for t in texts) > len(texts):
             numeric.append(i)
@@ -166,7 +174,7 @@ def _tidy(prices: pd.Series, table: Table) -> pd.Series:
     if empty.any():
         warn(
             DataWarning,
-            f"{table.name}: no price on line {columns.listing(table.lines[empty].tolist())}; left out.",
+            f"{table.name}: no price on line {listing(table.lines[empty].tolist())}; left out.",
         )
     prices, lines = prices[~empty], table.lines[~empty]
     again = prices.index.duplicated()
@@ -180,7 +188,7 @@ def _tidy(prices: pd.Series, table: Table) -> pd.Series:
             )
         warn(
             DataWarning,
-            f"{table.name}: line {columns.listing(lines[again].tolist())} repeat a day; left out.",
+            f"{table.name}: line {listing(lines[again].tolist())} repeat a day; left out.",
         )
         prices, lines = prices[~again], lines[~again]
     steps = np.sign(np.diff(prices.index.to_numpy()).astype(np.int64))
@@ -188,11 +196,11 @@ def _tidy(prices: pd.Series, table: Table) -> pd.Series:
     if against.any():
         warn(
             DataWarning,
-            f"{table.name}: dates are out of order at line {columns.listing(lines[1:][against].tolist())}. "
+            f"{table.name}: dates are out of order at line {listing(lines[1:][against].tolist())}. "
             "They were sorted; check that a spreadsheet has not swapped day and month there.",
         )
     if (prices <= 0).any():
-        where = columns.listing(lines[(prices <= 0).to_numpy()].tolist())
+        where = listing(lines[(prices <= 0).to_numpy()].tolist())
         warn(
             DataWarning,
             f"{table.name}: zero or negative values on line {where}. Remove them before taking logs.",

@@ -7,15 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riskkit._checks import check_positive, check_rate, floats
+from riskkit._calendar import as_timestamp, quote_days
+from riskkit._checks import check_positive, check_rate, floats, listing
+from riskkit._spelling import key
 from riskkit.errors import DataWarning, InputError, warn
 from riskkit.readers import layouts
-from riskkit.readers.calendar import quote_days
-from riskkit.readers.columns import as_timestamp, listing
-from riskkit.readers.containers import MAX_BYTES
-from riskkit.readers.quote_table import NotQuotesError, Request, to_quotes
-from riskkit.readers.spelling import key
-from riskkit.readers.table import NoRowsError, read_parts, to_table
+from riskkit.readers.containers import MAX_BYTES, Part
+from riskkit.readers.files import read_parts, to_table
+from riskkit.readers.header import NoRowsError
+from riskkit.readers.quote_fields import Request
+from riskkit.readers.quote_header import NotQuotesError
+from riskkit.readers.quote_table import to_quotes
 
 COLUMNS = [
     "date",
@@ -93,34 +95,41 @@ def read_quotes(
     >>> read_quotes(file, date="2024-02-15")[["strike", "kind", "bid"]].values.tolist()
     [[100.0, 'call', 2.0], [100.0, 'put', 1.9]]
     """
-    given: dict[str, Any] = {
-        name: np.datetime64(as_timestamp(value, name), "D")
-        for name, value in {"date": date, "expiry": expiry}.items()
-        if value is not None
-    }
-    if kind is not None:
-        if kind not in ("call", "put"):
-            raise InputError(f"kind must be 'call' or 'put', not {kind!r}.")
-        given["kind"] = kind
-    market = {
-        name: v
-        for name, v in {"spot": spot, "rate": rate, "dividend_yield": dividend_yield}.items()
-        if v is not None
-    }
-    request = Request(_checked_names(columns or {}), given | market, underlying, dayfirst, decimal)
+    market = {"spot": spot, "rate": rate, "dividend_yield": dividend_yield}
+    market = {name: value for name, value in market.items() if value is not None}
+    request = Request(
+        given=_checked_contract(date, expiry, kind) | market,
+        columns=_checked_names(columns or {}),
+        underlying=underlying,
+        dayfirst=dayfirst,
+        decimal=decimal,
+    )
+    parts = (part for file in _list_files(path) for part in read_parts(file, max_bytes, sheet))
+    return finish(_read_all(parts, request), **market)
+
+
+def _read_all(parts: Iterable[Part], request: Request) -> pd.DataFrame:
+    """Gather the quotes of every sheet and file, and say which of them held none."""
     vocabulary = layouts.vocabulary() | {key(name) for name in request.columns.values()}
     frames, others = [], []
-    for file in list_files(path):
-        for part in read_parts(file, max_bytes, sheet):
-            try:
-                frames.append(to_quotes(to_table(part, vocabulary), request))
-            except (NotQuotesError, NoRowsError) as error:
-                others.append((part.name, error))
+    for part in parts:
+        try:
+            frames.append(to_quotes(to_table(part, vocabulary), request))
+        except (NotQuotesError, NoRowsError) as error:
+            others.append((part.name, error))
     if not frames:
         raise others[0][1]
     if others:
         warn(DataWarning, f"Not read, holding no option quotes: {listing([name for name, _ in others])}.")
-    return finish(pd.concat(frames, ignore_index=True), **market)
+    return pd.concat(frames, ignore_index=True)
+
+
+def _checked_contract(date: object, expiry: object, kind: str | None) -> dict[str, Any]:
+    dates = {name: value for name, value in {"date": date, "expiry": expiry}.items() if value is not None}
+    given = {name: np.datetime64(as_timestamp(value, name), "D") for name, value in dates.items()}
+    if kind not in (None, "call", "put"):
+        raise InputError(f"kind must be 'call' or 'put', not {kind!r}.")
+    return given if kind is None else {**given, "kind": kind}
 
 
 def _checked_names(columns: Mapping[str, str]) -> Mapping[str, str]:
@@ -132,7 +141,7 @@ def _checked_names(columns: Mapping[str, str]) -> Mapping[str, str]:
     raise InputError(f"columns= maps a field to the file's name for it. The fields are: {', '.join(fields)}.")
 
 
-def list_files(path: str | Path | Iterable[str | Path]) -> list[Path]:
+def _list_files(path: str | Path | Iterable[str | Path]) -> list[Path]:
     files = []
     for item in [path] if isinstance(path, str | Path) else path:
         folder = Path(item).expanduser()
@@ -153,13 +162,7 @@ def list_files(path: str | Path | Iterable[str | Path]) -> list[Path]:
 def finish(quotes: pd.DataFrame, **market: Any) -> pd.DataFrame:
     """Move weekend dates, add the spot, rate and yield given, check the units and sort."""
     if "underlying" in quotes:
-        names = sorted(quotes["underlying"].dropna().unique())
-        if len({key(name).removesuffix("w") for name in names if name}) > 1:
-            raise InputError(
-                f"The quotes are on several underlyings ({listing(names)}). Choose one with underlying=."
-            )
-        if len(names) > 1 and "root" not in quotes:
-            quotes["root"] = quotes["underlying"]
+        _settle_underlying(quotes)
     quotes["date"] = quote_days(quotes["date"].to_numpy())
     for name, value in market.items():
         quotes[name] = _by_date(value, quotes["date"], name) if isinstance(value, pd.Series) else float(value)
@@ -167,17 +170,36 @@ def finish(quotes: pd.DataFrame, **market: Any) -> pd.DataFrame:
         check_positive(spot=quotes["spot"].dropna())
     elif "spot" in quotes:
         quotes["spot"] = quotes["spot"].where(quotes["spot"] > 0)  # vendors write 0 for none
+    _check_units(quotes)
+    return _sorted(quotes[[name for name in COLUMNS if name in quotes]])
+
+
+def _settle_underlying(quotes: pd.DataFrame) -> None:
+    """Refuse several underlyings. SPX beside SPXW is one underlying, whose names then serve as roots."""
+    names = sorted(quotes["underlying"].dropna().unique())
+    if len({key(name).removesuffix("w") for name in names if name}) > 1:
+        raise InputError(
+            f"The quotes are on several underlyings ({listing(names)}). Choose one with underlying=."
+        )
+    if len(names) > 1 and "root" not in quotes:
+        quotes["root"] = quotes["underlying"]
+
+
+def _check_units(quotes: pd.DataFrame) -> None:
     for name in {"rate", "dividend_yield"} & set(quotes):
         check_rate(quotes[name].dropna(), name)
     if not (quotes["strike"] > 0).all():
         raise InputError(f"A strike is {quotes['strike'][~(quotes['strike'] > 0)].iloc[0]}. Remove its row.")
+
+
+def _sorted(quotes: pd.DataFrame) -> pd.DataFrame:
+    """Sort by one integer made of all the keys, which a file that is nearly in order makes very fast."""
     order = np.zeros(len(quotes), np.int64)
     for name in ("date", "expiry", "root", "strike", "kind"):
         if name in quotes:
             codes, values = pd.factorize(quotes[name], sort=True, use_na_sentinel=False)
             order = order * len(values) + codes
-    tidy = quotes[[name for name in COLUMNS if name in quotes]]
-    return tidy.take(np.argsort(order, kind="stable")).reset_index(drop=True)
+    return quotes.take(np.argsort(order, kind="stable")).reset_index(drop=True)
 
 
 def _by_date(series: pd.Series, dates: pd.Series, name: str) -> Any:

@@ -4,7 +4,8 @@ import datetime
 import re
 from typing import NamedTuple
 
-from riskkit.readers.spelling import date_parts
+from riskkit._calendar import third_friday
+from riskkit._spelling import date_parts
 
 _OCC = re.compile(r"(?:O:|\.)?([A-Z]+\d?)\s*(\d\d)(\d\d)(\d\d)([CP])(\d{4,8})(?:-\w)?")
 # Cboe's oldest table: "11 Jan 1075.00 (SPXW1128A1075-E)", or before 2010 "08 Dec 900.00 (SXB LT-E)".
@@ -16,10 +17,6 @@ class Contract(NamedTuple):
     expiry: datetime.date | None = None
     kind: str | None = None
     strike: float | None = None
-
-
-def third_friday(year: int, month: int) -> datetime.date:
-    return datetime.date(year, month, 15 + (4 - datetime.date(year, month, 15).weekday()) % 7)
 
 
 def contract(symbol: str) -> Contract:

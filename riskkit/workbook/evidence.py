@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri, stdtrit
 
 from riskkit._checks import Seed, check_count, floats
+from riskkit._numerics import block_indices
 from riskkit.errors import InputError
 
 _UPPER_END = 0.975  # of a two-sided 95% interval
@@ -73,8 +74,7 @@ class Evidence(NamedTuple):
         value, size = float(statistic(sample)), len(sample)
         if size // block < _FEWEST_BLOCKS:
             return cls(value, math.nan)
-        starts = np.random.default_rng(rng).integers(size, size=(draws, math.ceil(size / block), 1))
-        redrawn = ((start + np.arange(block)).ravel()[:size] % size for start in starts)
+        redrawn = block_indices(size, block, draws, np.random.default_rng(rng))
         results = floats([statistic(rows[positions]) for positions in redrawn])
         finite = results[np.isfinite(results)]
         error = float(finite.std(ddof=1)) if finite.size >= 0.9 * draws else math.nan

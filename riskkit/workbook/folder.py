@@ -13,6 +13,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+from riskkit._checks import listing
 from riskkit.errors import DataWarning, InputError, warn
 from riskkit.workbook import earlier_build
 from riskkit.workbook.interrupts import uninterrupted
@@ -26,11 +27,6 @@ _MOST_NAMED = 8  # files named in one message
 def _digest(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-def listing(names: list[str]) -> str:
-    rest = len(names) - _MOST_NAMED
-    return ", ".join(names[:_MOST_NAMED]) + (f" and {rest} more" if rest > 0 else "")
 
 
 def files_under(folder: Path) -> dict[str, Path]:
@@ -110,8 +106,8 @@ class Folder:
         if obstacles := self._obstacles(names, self._entries()):
             raise InputError(
                 f"{self.root} holds files that riskkit did not write, or that were edited since, where its "
-                f"results would go: {listing(obstacles)}. It never overwrites those. Move or rename them, or "
-                "choose another folder with --out."
+                f"results would go: {listing(obstacles, _MOST_NAMED)}. It never overwrites those. "
+                "Move or rename them, or choose another folder with --out."
             )
 
     def publish(self, owner: str, files: Mapping[str, Path], *, prune: bool = True) -> None:

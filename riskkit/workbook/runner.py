@@ -6,10 +6,11 @@ from collections.abc import Callable, Generator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from riskkit._checks import listing
 from riskkit.errors import InputError
 from riskkit.workbook import book, notebooks, records, report
 from riskkit.workbook.execution import Execution, declared_parameters
-from riskkit.workbook.folder import PROMISE, Folder, files_under, listing
+from riskkit.workbook.folder import PROMISE, Folder, files_under
 from riskkit.workbook.interrupts import uninterrupted
 from riskkit.workbook.notebooks import document_of
 

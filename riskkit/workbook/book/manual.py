@@ -7,7 +7,18 @@ import re
 from riskkit._resources import shipped
 
 # In the order of reading. A page that is not named here comes after them.
-_ORDER = ["your-data", "book", "teaching", "datasets", "api", "methods", "panels", "misprints", "benchmarks"]
+_ORDER = [
+    "your-data",
+    "book",
+    "teaching",
+    "datasets",
+    "api",
+    "methods",
+    "estimators",
+    "panels",
+    "misprints",
+    "benchmarks",
+]
 _MODULES = ["", ".options", ".densities", ".measures", ".studies", ".datasets", ".workbook"]
 _NO_MATHEMATICS = "---\nmyst:\n  enable_extensions: []\n---\n\n"  # in the manual a dollar sign is a dollar
 

@@ -1,0 +1,49 @@
+"""Date arguments, and the little of a trading calendar that holds on every exchange: weekends and Good Friday."""
+
+import datetime
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from riskkit._spelling import date_parts
+from riskkit.errors import InputError
+
+
+@cache
+def _calendar() -> np.busdaycalendar:
+    good_fridays = [
+        pd.Timestamp(year, 1, 1) + pd.offsets.Easter() - pd.Timedelta(days=2) for year in range(1970, 2100)
+    ]
+    return np.busdaycalendar(holidays=np.array(good_fridays, "datetime64[D]"))
+
+
+def last_trading_day(days: Any) -> Any:
+    """Move Saturdays and Sundays back to the day the exchange was last open."""
+    whole = np.asarray(days, "datetime64[D]")
+    moved = np.busday_offset(whole, 0, roll="backward", busdaycal=_calendar())
+    return np.where(np.is_busday(whole), whole, moved).astype("datetime64[us]")
+
+
+def quote_days(days: Any) -> Any:
+    """As `last_trading_day`, but a weekend session that follows a quoted Friday keeps its own date."""
+    codes, distinct = pd.factorize(days)
+    moved = last_trading_day(distinct)
+    own = distinct.astype("datetime64[D]").astype("datetime64[us]")
+    return np.where(np.isin(moved, own), own, moved)[codes]
+
+
+def third_friday(year: int, month: int) -> datetime.date:
+    return datetime.date(year, month, 15 + (4 - datetime.date(year, month, 15).weekday()) % 7)
+
+
+def as_timestamp(value: object, name: str) -> Any:
+    """Read a date argument, refusing the spellings in which day and month are ambiguous."""
+    parts = date_parts(str(value))
+    try:
+        if parts and parts.order == "known" and parts.year > 99:
+            return pd.Timestamp(parts.year, parts.month, parts.day)
+    except ValueError:
+        pass
+    raise InputError(f"{name}={value!r} is not a clear date. Write it as '2020-03-20'.")

@@ -1,0 +1,110 @@
+"""How one cell spells a name, a kind of option, a number or a date."""
+
+import re
+import unicodedata
+from typing import NamedTuple
+
+MISSING = frozenset(
+    ["", ".", "-", "--", "---", "\u2013", "\u2014", "na", "n/a", "n.a.", "nan", "nat", "nd", "null", "none"]
+) | {"#n/a", "#n/a n/a", "#na", "<na>", "#value!", "#div/0!", "#ref!", "#nv"}
+
+KINDS = {
+    "c": "call",
+    "call": "call",
+    "calls": "call",
+    "ce": "call",
+    "p": "put",
+    "put": "put",
+    "puts": "put",
+    "pe": "put",
+}
+
+_CURRENCY = r"(?:[A-Z]{0,2}\$|[€£¥₹₩₺₽]|USD|EUR|GBP|JPY|CHF|CAD|AUD|INR|BRL|CNY|SEK|NOK|DKK|Rs\.?|kr\.?)"
+_DECORATION = re.compile(rf"{_CURRENCY}|^'|^=(?=\")|\"")
+_GROUP_SPACE = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))")
+_NUMBER = {
+    mark: re.compile(
+        rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:\{group}\d{{2,3}})*\{group}\d{{3}})(?:\{mark}\d*)?|\{mark}\d+)"
+        r"(?:[eE][-+]?\d+)?"
+    )
+    for mark, group in (".,", ",.")
+}
+
+_MONTH_NAMES = (
+    "jan january janv janvier januar ene enero gen janeiro",
+    "feb february fev fevr fevrier februar febrero fevereiro",
+    "mar march mars marz mrz marzo marco mrt",
+    "apr april avr avril abr abril",
+    "may mai mayo maio mag mei",
+    "jun june juin juni junio junho giu",
+    "jul july juil juillet juli julio julho lug",
+    "aug august aout ago agosto",
+    "sep sept september septembre septiembre set setembro",
+    "oct october octobre okt oktober octubre out outubro ott",
+    "nov november novembre noviembre novembro",
+    "dec december decembre dez dezember dic diciembre dezembro",
+)
+_MONTHS = {name: number for number, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
+_FILLER = re.compile(r"(?:mon|tue|wed|thu|fri|sat|sun)(?:[a-z]{0,3}day|r?s)?|st|nd|rd|th|de|of")
+_TIME = re.compile(r"(?:T|[\s,@]+(?:at\s+)?|:(?=\d\d:\d\d:))\d{1,2}:\d\d.*$")
+_YEAR_FIRST = re.compile(
+    r"(\d{4})[-/. 年]\s?(\d\d?)[-/. 月]\s?(\d\d?)[.日]?|([12]\d{3})([01]\d)([0-3]\d)(?:\.0+)?"
+)
+_YEAR_LAST = re.compile(r"(\d\d?)([-/.])\s?(\d\d?)\2\s?(\d{4}|\d\d)")
+
+
+def key(name: str) -> str:
+    """Reduce a column name to its letters and digits, without accents or case."""
+    return "".join(c for c in unicodedata.normalize("NFKD", name).casefold() if c.isalnum())
+
+
+def is_missing(text: str) -> bool:
+    return text.strip().casefold() in MISSING
+
+
+def number_readings(text: str) -> dict[str, float]:
+    """Return the cell's value under each decimal mark that it is valid for."""
+    text = unicodedata.normalize("NFKC", text).replace("\u2212", "-").replace("\u2013", "-").strip()
+    text = _GROUP_SPACE.sub("", _DECORATION.sub("", text).strip())
+    factor = 1.0
+    if text.startswith("(") and text.endswith(")"):
+        text, factor = text[1:-1], -1.0
+    if text.endswith("%"):
+        text, factor = text[:-1], factor / 100
+    text = text.strip()
+    return {
+        mark: factor * float(text.replace("," if mark == "." else ".", "").replace(",", "."))
+        for mark, pattern in _NUMBER.items()
+        if pattern.fullmatch(text)
+    }
+
+
+class DateParts(NamedTuple):
+    """A date as written. If `order` is "open" or "dotted", `month` and `day` may be the other way round."""
+
+    year: int
+    month: int
+    day: int
+    order: str = "known"
+
+
+def date_parts(text: str) -> DateParts | None:
+    """Split a date, ignoring any time of day. Return None if the cell is not spelled as a date."""
+    text = _TIME.sub("", unicodedata.normalize("NFKC", text).strip().strip("'\""))
+    if found := _YEAR_FIRST.fullmatch(text):
+        year, month, day = (int(part) for part in found.groups() if part)
+        return DateParts(year, month, day)
+    if found := _YEAR_LAST.fullmatch(text):
+        return DateParts(int(found[4]), int(found[1]), int(found[3]), "dotted" if found[2] == "." else "open")
+    digits = re.findall(r"\d+", text)
+    words = [word for word in map(key, re.findall(r"[^\W\d_]+", text)) if not _FILLER.fullmatch(word)]
+    if len(digits) != 2 or len(words) != 1 or words[0] not in _MONTHS:
+        return None
+    day_text, year_text = reversed(digits) if len(digits[0]) == 4 else digits
+    if len(day_text) > 2 or len(year_text) not in (2, 4):
+        return None
+    return DateParts(int(year_text), _MONTHS[words[0]], int(day_text))
+
+
+def is_value(text: str) -> bool:
+    return bool(number_readings(text)) or date_parts(text) is not None
