@@ -104,7 +104,7 @@ class Chain:
 
     @property
     def quotes(self) -> pd.DataFrame:
-        """The quotes that estimators fit: `strike, kind, bid, ask, price` (the mid), `vol, open_interest`."""
+        """The quotes that estimators fit, with `strike, kind, bid, ask, price` (the mid), `vol, open_interest`."""
         used = self.used
         kind = np.where(used.sign > 0, "call", "put")
         rest = {name: getattr(used, name) for name in ("bid", "ask", "price", "vol", "open_interest")}
@@ -119,7 +119,7 @@ class Chain:
 
     @property
     def arbitrage(self) -> pd.DataFrame:
-        """Static arbitrage among the mid prices: the `strike`, the `spread` traded, and its sure `profit`.
+        """Static arbitrage among the mid prices, with the `strike`, the `spread` traded, and its sure `profit`.
 
         Most of it lies within the bid-ask spreads and stays in the fit. The rest is also in `dropped`.
         """

@@ -81,7 +81,7 @@ class ImpliedAversion:
 
     @cached_property
     def statistical(self) -> Density:
-        """The S-VaR density (equation 4.4): a lognormal bump on each past return."""
+        """The S-VaR density (equation 4.4), which puts a lognormal bump on each past return."""
         if self._history.law is not None:
             raise InputError(
                 "There is nothing to estimate: the law of returns was given. Pass closes as prices."

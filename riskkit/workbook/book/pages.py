@@ -22,11 +22,22 @@ Below are each document's main claims. A claim **holds** or **differs** only if 
 every choice that we tried and by a rule that we have seen fail. Otherwise it is **inconclusive**. The
 [scorecard](scorecard.md) has every comparison, and the [gallery](gallery.md) every figure and table.
 """
-_SCORECARD = """# Scorecard
+# The scorecard's tables need the width of the right margin too, so its contents go at the top.
+_SCORECARD = """---
+html_theme.sidebar_secondary.remove: true
+---
+
+# Scorecard
 
 Each row compares one of our numbers with its document. `printed` is a number that stands in the document, or
 nothing; `error` is the standard error of `ours`. The same rows are in <a href="scorecard.csv">scorecard.csv</a>,
 and the main claims in <a href="claims.csv">claims.csv</a>.
+
+```{contents}
+:local:
+:backlinks: none
+:class: chapters
+```
 """
 _GALLERY = """# Gallery of exhibits
 

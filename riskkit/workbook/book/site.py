@@ -31,6 +31,7 @@ _CONFIGURATION = {
     "autodoc_member_order": "bysource",
     "autodoc_typehints": "none",
     "autodoc_preserve_defaults": True,
+    "napoleon_use_param": False,  # arguments that share a description keep one entry
     "html_theme": "sphinx_book_theme",
     "html_title": "riskkit",
     "html_theme_options": {"use_download_button": False, "navbar_persistent": []},
