@@ -1,8 +1,13 @@
 """With the public data every notebook output is compared. Without, every cell runs and the rest are."""
 
+import os
+
 import pytest
 
 from riskkit.datasets.cache import catalogue, is_cached
+from riskkit.workbook.execution import ONE_THREAD
+
+os.environ.update(ONE_THREAD)  # for the test workers and the kernels, as in `riskkit reproduce`
 
 HAS_DATA = all(map(is_cached, catalogue()))
 

@@ -14,7 +14,7 @@ import nbformat
 from nbclient import NotebookClient
 
 from riskkit.datasets.cache import cache_folder, catalogue, is_cached
-from riskkit.workbook.execution import own_kernel
+from riskkit.workbook.execution import ONE_THREAD, own_kernel
 from riskkit.workbook.notebooks import FOLDS, select
 
 TAG = "public-data"
@@ -24,7 +24,7 @@ WIDGET = "application/vnd.jupyter.widget-view+json"
 def execute(path, cache):
     notebook = nbformat.read(path, 4)
     client = NotebookClient(notebook, record_timing=False, store_widget_state=False, coalesce_streams=True)
-    client.execute(cwd=str(path.parent), env=os.environ | {"RISKKIT_DATA": str(cache)})
+    client.execute(cwd=str(path.parent), env=os.environ | ONE_THREAD | {"RISKKIT_DATA": str(cache)})
     for cell in notebook.cells:
         for output in cell.get("outputs", []):
             output.get("data", {}).pop(WIDGET, None)  # a widget is dead without its kernel

@@ -18,7 +18,9 @@ from riskkit.workbook import notebooks, report
 from riskkit.workbook.folder import Folder
 from riskkit.workbook.interrupts import uninterrupted
 
-_THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+#: The environment of a kernel. Idle linear-algebra threads spin, at the other chapter's expense, and the number of
+#: threads moves the last digits of an optimiser's result.
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _GRACE_SECONDS = 3
 
 
@@ -89,8 +91,7 @@ class Execution:
         with contextlib.ExitStack() as stack:
             self.stage = Path(stack.enter_context(folder.scratch()))
             self._scratch = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-            # Idle linear-algebra threads spin, at the other chapter's expense.
-            environment = dict.fromkeys(_THREAD_SETTINGS, "1") | os.environ | {"TMPDIR": str(self._scratch)}
+            environment = ONE_THREAD | os.environ | {"TMPDIR": str(self._scratch)}
             job = json.dumps([str(notebook), str(self.stage), dict(parameters), str(self._scratch)])
             with (self._scratch / "stderr").open("wb") as log:
                 self._process = subprocess.Popen(

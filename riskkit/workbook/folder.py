@@ -101,6 +101,10 @@ class Folder:
         matching = (path.relative_to(self.root).as_posix() for path in sorted(self.root.glob(pattern)))
         return [name for name in matching if self._is_ours(name, entries)]
 
+    def written_by(self, owner: str) -> list[str]:
+        """The files that this owner wrote last time, whatever has become of them."""
+        return [name for name, entry in self._entries().items() if entry["owner"] == owner]
+
     def check_free(self, names: Iterable[str]) -> None:
         """Raise if writing these files would overwrite one of the user's."""
         if obstacles := self._obstacles(names, self._entries()):

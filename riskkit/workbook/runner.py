@@ -43,10 +43,11 @@ def _check_parameters(chapters: Sequence[Path], parameters: Mapping[str, Any], s
 
 def _claim_folder(out: Path, chapters: Sequence[Path], say: Say) -> Folder:
     """Stop now, before any work, if a file of the user's lies where a result would go."""
+    folder = Folder(out)
     wanted = [f"notebooks/{chapter.name}" for chapter in chapters]
     for chapter in chapters:
         wanted += records.expected_files(notebooks.read(chapter), document_of(chapter))
-    folder = Folder(out)
+        wanted += folder.written_by(document_of(chapter))  # a notebook without outputs announces no files
     folder.check_free([*wanted, *book.expected_files(chapters)])
     out.mkdir(parents=True, exist_ok=True)
     say(f"Writing to {out}. {PROMISE}")

@@ -51,9 +51,8 @@ def test_files_beside_the_results_are_kept_and_stay_private(tmp_path, capsys):
     assert said.index("leaves yours as they are") < said.index("9_diary.ipynb") < said.index("[1/1]")
     after = snapshot(out)
     assert before.items() <= after.items()
-    assert {path for path, content in after.items() if b"secret" in content or b"9_diary" in content} == set(
-        before
-    )
+    telling = {path for path, content in after.items() if b"my secret" in content or b"9_diary" in content}
+    assert telling == set(before)
     assert (out / "files" / "a" / "extra.txt").read_text() == "saved"
 
     (out / "tables" / "a" / "table-1.tex").write_text("my caption")

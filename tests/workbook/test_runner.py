@@ -64,7 +64,7 @@ def test_command_line_mistakes(tmp_path, capsys):
 
 
 def test_warnings_reach_the_terminal_once_and_never_the_page(tmp_path, capsys, no_book):
-    warn = "import riskkit as rk\nfor n in (20, 30, 20):\n    rk.value_at_risk([-0.01] * n, 0.999)"
+    warn = "import riskkit as rk\nfor n in (20, 30, 20):\n    rk.value_at_risk(list(range(n)), 0.999)"
     in_worker = (
         "import joblib, warnings\njoblib.Parallel(2)([joblib.delayed(warnings.warn)('from a ' + 'worker')])"
     )
