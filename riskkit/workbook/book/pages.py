@@ -66,7 +66,7 @@ def _link(target: str, text: str) -> str:
 
 def _picture(chapter: Contents, figure: Mapping[str, Any], kind: str = "") -> str:
     source = records.exhibit_files(chapter.document, figure)[-1]
-    return f'<img class="{kind}" src="{quote(source)}" alt="{html.escape(figure["title"])}" loading="lazy">'
+    return f'<img class="{kind}" src="{quote(source)}" alt="{html.escape(figure["title"])}">'
 
 
 def _data_used(chapters: Sequence[Contents], as_shipped: bool) -> list[str]:
