@@ -6,6 +6,7 @@ import pytest
 
 from riskkit.datasets.cache import catalogue, is_cached
 from riskkit.workbook.execution import ONE_THREAD
+from tests.output_text import OutputText, ScorecardText
 
 os.environ.update(ONE_THREAD)  # for the test workers and the kernels, as in `riskkit reproduce`
 
@@ -20,6 +21,12 @@ def pytest_report_header():
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "public_data: needs the datasets of `riskkit fetch`")
+
+
+def pytest_itemcollected(item):
+    if hasattr(item, "cell"):  # nbval passes each output through `sanitize` before it compares them
+        kind = ScorecardText if item.cell.source == "chapter.scorecard()" else OutputText
+        item.sanitize = lambda output: kind(output) if isinstance(output, str) else output
 
 
 def pytest_collection_modifyitems(items):
