@@ -42,7 +42,10 @@ def text_of(cell):
 
 
 def fold(cell):
+    """Fold a cell for JupyterLab, and by the standard tag for MyST and Jupyter Book."""
     tags = cell.metadata.get("tags", [])
+    if set(tags) & set(FOLDS) and not set(tags) & {"solution", "hide-input"}:
+        tags.append("hide-input")
     for key in ("jupyter", "collapsed"):
         cell.metadata.pop(key, None)
     if set(tags) & set(FOLDS):

@@ -83,6 +83,7 @@ def test_commentary_is_marked_and_folded_cells_say_what_they_are(document):
         else:
             folded = bool(tags & set(notebooks.FOLDS))
             assert cell.metadata.get("jupyter", {}).get("source_hidden", False) == folded, cell.source
+            assert bool(tags & {"hide-input", "hide-cell"}) == folded, cell.source
             assert ("hide-cell" in tags) == ("solution" in tags), cell.source
             assert folded or not re.search(r"\bscore\.\w+\(|chapter\.claim\(", cell.source), cell.source
             assert not folded or "solution" in tags or cell.source.startswith("# "), cell.source
