@@ -19,7 +19,7 @@ lecture, a textbook chapter and three research papers. Each chapter builds its m
 them on data, and sets the result beside the printed one.
 
 Below are each document's main claims. A claim **holds** or **differs** only if our whole 95% interval says so, under
-every choice that we tried and by a rule that we have seen fail. Otherwise it is **inconclusive**. The
+each other choice listed with it, and by a rule that we have seen fail. Otherwise it is **inconclusive**. The
 [scorecard](scorecard.md) has every comparison, and the [gallery](gallery.md) every figure and table.
 """
 # The scorecard's tables need the width of the right margin too, so its contents go at the top.
