@@ -13,7 +13,7 @@ from riskkit.datasets.public import r_object
 from riskkit.readers.quotes import finish, read_quotes
 
 
-def cboe_table(dataset: str) -> pd.DataFrame:
+def vendor_table(dataset: str) -> pd.DataFrame:
     return read_quotes(files(dataset).values())
 
 
@@ -110,3 +110,21 @@ def ftse_2004() -> pd.DataFrame:
         for i, (strike, price) in enumerate(zip(sheet[0, 1:-2], prices, strict=True))
     ]
     return finish(pd.DataFrame(rows, columns=["date", "expiry", "strike", "kind", "price", "spot", "rate"]))
+
+
+def ftse_2018() -> pd.DataFrame:
+    """A sheet of calls and one of puts, with a column for each contract, and a sheet with the index."""
+    path = files("ftse-2018")["FTSEOptionsData.xlsx"]
+    calls, puts, market = pd.read_excel(path, None, index_col=0, skiprows=[1], engine="calamine").values()
+    index = market.iloc[:, 0]  # the next column is a ten-year yield, and not the options' rate
+    index = index[index.diff().fillna(0) != 0]  # holidays repeat the day before, and the first row is one
+    prices = pd.concat({"call": calls, "put": puts}, axis=1, names=["kind", "contract"]).loc[index.index]
+    quotes = prices.rename_axis("date").unstack().dropna().rename("price").reset_index()
+    return finish(
+        quotes.assign(
+            date=pd.to_datetime(quotes["date"]).dt.as_unit("us"),
+            expiry=pd.Timestamp("2019-01-18").as_unit("us"),
+            strike=quotes["contract"].str.split().str[-1].astype(float),
+            spot=quotes["date"].map(index),
+        )
+    )

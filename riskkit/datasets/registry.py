@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
-from riskkit.datasets import bundled, option_sets, public
+from riskkit.datasets import bundled, option_sets, public, taiwan
 from riskkit.datasets.market import SimulatedMarket
 from riskkit.errors import InputError
 
@@ -13,6 +13,7 @@ class Dataset(NamedTuple):
     tier: str  # "bundled", "public" or "simulated"
     title: str
     load: Callable[[], Any]
+    part_of: str = ""  # the download that holds its files, where that has another name
 
 
 def _simulated(start: str, end: str, every: int = 1, **listing: int) -> Any:
@@ -58,13 +59,26 @@ DATASETS = {
     "spx-2008-2013": Dataset("public", "closing trades in SPX options", option_sets.closing_trades),
     "spx-calls-2010": Dataset("public", "bids and asks of all SPX calls in 2010", option_sets.calls_2010),
     "spx-2011-01-24": Dataset(
-        "public", "all SPX options on a calm day", partial(option_sets.cboe_table, "spx-2011-01-24")
+        "public", "all SPX options on a calm day", partial(option_sets.vendor_table, "spx-2011-01-24")
     ),
     "spx-2013": Dataset("public", "two SPX chains with open interest", option_sets.chains_2013),
     "spx-2020-03-20": Dataset(
-        "public", "all SPX options in the crash", partial(option_sets.cboe_table, "spx-2020-03-20")
+        "public", "all SPX options in the crash", partial(option_sets.vendor_table, "spx-2020-03-20")
     ),
     "ftse-2004-03-26": Dataset("public", "FTSE 100 options, 8 strikes by 5 expiries", option_sets.ftse_2004),
+    "spx-2008-11": Dataset(
+        "public", "all SPX options in November 2008", partial(option_sets.vendor_table, "spx-2008-11")
+    ),
+    "spxw-2018-02": Dataset(
+        "public",
+        "SPXW options of the month's end, January and February 2018",
+        partial(option_sets.vendor_table, "spxw-2018-02"),
+    ),
+    "ftse-2018": Dataset("public", "one expiry of FTSE 100 options through 2018", option_sets.ftse_2018),
+    "txo-2003-2006": Dataset("public", "bids and asks of Taiwan's index options", taiwan.options),
+    "txo-futures": Dataset(
+        "public", "Taiwan's nearest index future, rolled, 1999-2013", taiwan.futures, part_of="txo-2003-2006"
+    ),
     "simulated-crash": Dataset(
         "simulated", "simulated options on 10 October 2008", partial(_simulated, "2008-10-10", "2008-10-10")
     ),

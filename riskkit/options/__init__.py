@@ -2,6 +2,7 @@
 
 from riskkit.options.chain import chains
 from riskkit.options.correlation import currency_correlation, implied_correlation
+from riskkit.options.level import with_implied_spot
 from riskkit.options.vix import vix
 
-__all__ = ["chains", "currency_correlation", "implied_correlation", "vix"]
+__all__ = ["chains", "currency_correlation", "implied_correlation", "vix", "with_implied_spot"]

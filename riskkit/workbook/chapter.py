@@ -233,6 +233,20 @@ class Chapter:
         heading = f'<p class="tex2jax_ignore mathjax_ignore"><b>{html.escape(caption)}</b></p>'
         _show(f"{caption}\n{shown.to_string(index=index)}", heading + tables.to_html(shown, index), **record)
 
+    def daily(self, table: pd.DataFrame, data: str) -> None:
+        """Save day-by-day results, unrounded, as `daily.csv`. The days are the index or the column `date`."""
+        frame = table if "date" in table else table.rename_axis("date").reset_index()
+        if frame["date"].dtype.kind != "M":
+            raise InputError("The daily table needs dates as its index, or in a column called date.")
+        frame = frame[["date", *frame.columns.drop("date")]]
+        if (stamp := self._stamp(data)) and "data" not in frame:
+            frame = frame.assign(data=stamp)
+        name = records.daily_file(self._document)
+        if self._folder:
+            self._folder.write(self._document, {name: tables.to_csv(frame, index=False).encode()})
+        text = f"The results of each day ({len(frame):,} rows) are saved as {name} by riskkit reproduce."
+        _show_line(text, banner=False, kind="daily")
+
     def beside(self, printed: pd.DataFrame, ours: pd.DataFrame, data: str, axis: int = 0) -> pd.DataFrame:
         """Put each of our rows (or, with `axis=1`, columns) after the printed one. On another asset, ours alone."""
         if not self.is_comparable(data):

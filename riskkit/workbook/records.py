@@ -1,6 +1,6 @@
 """What a chapter records in the metadata of its outputs, so that a notebook can be published without a kernel.
 
-A record is a dict with a `kind`: "data", "caveat", "figure", "table", "claim" or "scorecard".
+A record is a dict with a `kind`: "data", "caveat", "figure", "table", "daily", "claim" or "scorecard".
 """
 
 import re
@@ -42,10 +42,15 @@ def exhibit_files(document: str, record: Mapping[str, Any]) -> list[str]:
     return [f"{kind}s/{document}/{slug(record['exhibit'])}.{suffix}" for suffix in SUFFIXES[kind]]
 
 
+def daily_file(document: str) -> str:
+    return f"tables/{document}/daily.csv"
+
+
 def expected_files(notebook: Any, document: str) -> list[str]:
     """The figures and tables that a notebook saved when it last ran."""
     exhibits = (record for _, _, record in recorded(notebook, "figure", "table"))
     return [
         *(name for record in exhibits for name in exhibit_files(document, record)),
+        *(daily_file(document) for _ in recorded(notebook, "daily")),
         f"tables/{document}/scorecard.csv",
     ]

@@ -22,10 +22,12 @@ Choice = tuple[Any, Origin, str]  # the data, their origin, and the sentence tha
 _ASSETS = {
     "sp500": "S&P 500",
     "spx": "S&P 500",
+    "spxw": "S&P 500",
     "ftse": "FTSE 100",
     "ftse100": "FTSE 100",
     "natixis": "Natixis",
     "simulated": "simulated market",
+    "txo": "Taiwan's TAIEX",
     "vix": "VIX",
     "wti": "WTI crude oil",
 }
@@ -60,7 +62,7 @@ def _with_spot(path: Any, prices: Any, options: Mapping[str, Any]) -> tuple[pd.D
 
 
 def _is_available(name: str) -> bool:
-    return lookup(name).tier != "public" or is_cached(name)
+    return lookup(name).tier != "public" or is_cached(lookup(name).part_of or name)
 
 
 def _asset(name: str) -> str:
@@ -109,7 +111,7 @@ def dataset(name: str, stand_in: str | None) -> Choice:
     if _is_available(name):
         origin = Origin(name, simulated=wanted.tier == "simulated", asset=_asset(name))
         return load(name), origin, f"Data: {name} ({wanted.tier}), {wanted.title}."
-    missing = f"{name} has not been downloaded; to get it, run: riskkit fetch {name}."
+    missing = f"{name} has not been downloaded; to get it, run: riskkit fetch {wanted.part_of or name}."
     if stand_in is None:
         origin = Origin(f"{name} (not downloaded)", missing=True, asset=_asset(name))
         return None, origin, f"{missing} What needs it is left out."
