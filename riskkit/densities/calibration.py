@@ -1,107 +1,149 @@
-"""Least squares on option prices, for one expiry or a whole day (Alentorn and Markose, equations 1 and 22)."""
+"""Least squares on option prices, for one expiry or a whole day (Alentorn and Markose, equations 1 and 22).
+
+A fit has a few dozen prices, so its time goes into calling NumPy and not into arithmetic. Many fits are
+therefore searched together: each is a row of `Targets`, and every step of the search moves them all.
+"""
 
 from collections.abc import Callable, Sequence
-from functools import cache, lru_cache
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
-from scipy.optimize import leastsq
+from numpy.typing import NDArray
 
 from riskkit._checks import Array, floats
+from riskkit._numerics import median
+from riskkit.errors import InputError
 from riskkit.options.chain import Chain
+from riskkit.options.quotes import Quotes
+
+#: How pricing errors count: all alike, as in the paper, or each in units of its quote's half-spread.
+Weights: TypeAlias = Literal["equal", "spread"]
+
+_NEAR_THE_MONEY = 3  # quotes of each expiry whose volatility starts the search
+_MOST_STEPS = 300
+_FLAT_COST, _SHORT_STEP = 1e-10, 1e-9  # either ends a search
+_FIRST_DAMPING = 1e-2  # of the largest curvature
+_LONGEST_STEP = 1.0  # parameters are of order one, and a longer leap can land in another valley
 
 
 class Targets(NamedTuple):
-    """Prices to fit, each with the terms of its expiry."""
+    """Prices to fit, a row for each fit. A short row is padded with quotes of no weight."""
 
     strike: Array
-    sign: Array
-    price: Array
+    call: Array  # undiscounted; a put counts as a call through parity, which leaves its error as it is
+    weight: Array  # multiplies the error of `call`
     forward: Array
-    discount: Array
     years: Array
-    vol: float  # a typical one near the money, to start from
+    vol: Array  # a column: a typical one near the money, to start from
 
 
-def targets(chains: Sequence[Chain], everything: bool = False) -> Targets:
-    """Gather the chains' cleaned quotes or, with `everything`, all that have a price."""
-    quotes = [chain.cleaning.priced if everything else chain.used for chain in chains]
-    strike, sign, price, vol = (
-        np.concatenate([getattr(q, name) for q in quotes]) for name in ("strike", "sign", "price", "vol")
+def as_calls(quotes: Quotes, chain: Chain) -> Array:
+    return floats(quotes.price / chain.discount + (quotes.sign < 0) * (chain.forward - quotes.strike))
+
+
+def weights_of(quotes: Quotes, chain: Chain, weights: Weights) -> Array:
+    """What multiplies each quote's pricing error."""
+    if weights not in ("equal", "spread"):
+        raise InputError(f"weights must be 'equal' or 'spread', not {weights!r}.")
+    if weights == "equal" or not quotes.row.size:
+        return np.ones(quotes.row.size)
+    if not quotes.has_spreads:
+        raise InputError(
+            f"The chain of {chain.expiry:%Y-%m-%d} has no bids and asks to weight by. Pass weights='equal'."
+        )
+    return 1 / quotes.half_spreads()
+
+
+def typical_vol(chains: Sequence[Chain], quotes: Sequence[Quotes]) -> float:
+    """The median implied volatility of the quotes nearest the money."""
+    vol = np.concatenate([q.vol for q in quotes])
+    distance = np.concatenate(
+        [np.abs(np.log(q.strike / c.forward)) / np.sqrt(c.years) for c, q in zip(chains, quotes, strict=True)]
     )
-    _, forward, discount, years = np.repeat(
-        [chain.terms for chain in chains], [q.row.size for q in quotes], axis=0
-    ).T
-    distance = np.where(vol > 0, np.abs(np.log(strike / forward)) / np.sqrt(years), np.inf)
-    nearest = np.argsort(distance, kind="stable")[: min(3 * len(chains), int((vol > 0).sum()))]
-    return Targets(strike, sign, price, forward, discount, years, float(np.median(vol[nearest])))
+    nearest = np.argsort(distance[vol > 0], kind="stable")[: _NEAR_THE_MONEY * len(chains)]
+    return median(vol[vol > 0][nearest])
+
+
+def root_mean_square(values: Array) -> float:
+    return float(np.sqrt(values @ values / values.size))
+
+
+def targets(chains: Sequence[Chain], weights: Weights | Sequence[Array] = "equal") -> Targets:
+    """A row for each chain's cleaned quotes. The `weights` may also be given, as an array for each chain."""
+    strike, call, weight = np.zeros((3, len(chains), max(chain.used.row.size for chain in chains)))
+    for row, chain in enumerate(chains):
+        quotes, size = chain.used, chain.used.row.size
+        own = weights_of(quotes, chain, weights) if isinstance(weights, str) else weights[row]
+        strike[row, :size], strike[row, size:] = quotes.strike, chain.forward
+        call[row, :size] = as_calls(quotes, chain)
+        weight[row, :size] = own * (chain.discount / root_mean_square(own * quotes.price))
+    columns = floats([(c.forward, c.years, typical_vol([c], [c.used])) for c in chains]).T[..., None]
+    return Targets(strike, call, weight, *columns)
 
 
 class Solution(NamedTuple):
-    parameters: Array
-    errors: Array  # model less market
-    converged: bool
+    parameters: Array  # by (parameter, row, 1), as a model takes them
+    converged: NDArray[np.bool_]  # by row
 
 
-Model = Callable[[Any], Array]
+#: From parameters by (parameter, ..., row, 1) to the undiscounted calls, then their slope in each parameter.
+Model: TypeAlias = Callable[[Any], Sequence[Array]]
 
 
-_STEP = 1e-5
+def _normal_equations(model: Model, quotes: Targets, pull: float, at: Array) -> Array:
+    """For errors e and their slopes J, the matrix [e J]'[e J] of each search. `at` is by (..., parameter)."""
+    call, *slopes = model(at.transpose(2, 0, 1)[..., None])
+    columns = np.array([call - quotes.call, *slopes])
+    columns *= quotes.weight
+    products = columns.transpose(1, 2, 0, 3) @ columns.transpose(1, 2, 3, 0)
+    products[..., 0, 0] += pull**2 * (at * at).sum(axis=-1)
+    products[..., 1:, 0] += pull**2 * at
+    return floats(products)
 
 
-@cache
-def _shifts(size: int) -> Array:
-    return floats(_STEP * np.hstack([np.zeros((size, 1)), np.eye(size), -np.eye(size)])[..., None])
+def _search(model: Model, quotes: Targets, pull: float, at: Array) -> tuple[Array, Array, NDArray[np.bool_]]:
+    """Levenberg and Marquardt's method, with Nielsen's (1999) rule for the damping.
+
+    SciPy's takes one problem at a time; the tests compare the two. A search that has ended stays where it
+    is, so its answer does not depend on the others. Return the parameters, the costs, and which ended.
+    """
+    identity = np.eye(at.shape[-1])
+    here = _normal_equations(model, quotes, pull, at)
+    damping = _FIRST_DAMPING * here[..., 1:, 1:].max(axis=(-2, -1))
+    ended = np.zeros(damping.shape, bool)
+    for _ in range(_MOST_STEPS):
+        cost, gradient = here[..., 0, 0], here[..., 1:, :1]
+        curvature = here[..., 1:, 1:] + (pull**2 + damping)[..., None, None] * identity
+        step = -np.linalg.solve(curvature, gradient)[..., 0]
+        length = np.sqrt((step * step).sum(axis=-1))
+        hoped = damping * length**2 - (step * gradient[..., 0]).sum(axis=-1)
+
+        there = _normal_equations(model, quotes, pull, at + step)
+        gained = cost - there[..., 0, 0]
+        better = (gained > 0) & (length < _LONGEST_STEP) & ~ended
+        at = at + step * better[..., None]
+        here = np.where(better[..., None, None], there, here)
+
+        ended |= (np.maximum(hoped, np.abs(gained)) < _FLAT_COST * cost) | (length < _SHORT_STEP)
+        if ended.all():
+            break
+        easing = np.maximum(1 - (2 * gained / hoped - 1) ** 3, 1 / 10)
+        damping = np.where(ended, damping, damping * np.where(better, easing, 4))
+    return at, here[..., 0, 0], ended
 
 
-def linearise(model: Model, parameters: Array) -> tuple[Array, Array]:
-    """Return the prices and their central differences, in one call: a model takes columns of parameters."""
-    size = parameters.size
-    prices = model(parameters[:, None, None] + _shifts(size))
-    return prices[0], floats((prices[1 : size + 1] - prices[size + 1 :]).T / (2 * _STEP))
-
-
-def calibrate(model: Model, prices: Array, starts: Any, tries: int = 1, pull: float = 1e-6) -> Solution:
-    """Minimise the squared errors from the best `tries` of the `starts`.
+def calibrate(model: Model, quotes: Targets, starts: Any, tries: int = 1, pull: float = 1e-6) -> Solution:
+    """Minimise each row's squared errors, from the best `tries` of the `starts`.
 
     Parameters are unconstrained and of order one. A faint `pull` toward zero settles those that the prices
     leave open, so that the answer does not depend on rounding.
     """
-    starts, unit = floats(starts), float(np.sqrt(np.mean(prices**2)))
-    size = starts.shape[1]
-
-    anchor = pull * np.eye(size)
-
-    @lru_cache(1)  # the search asks for the slopes where it last asked for the errors
-    def at(parameters: bytes) -> tuple[Array, Array]:
-        return linearise(model, np.frombuffer(parameters))
-
-    def errors(parameters: Array) -> Array:
-        return np.concatenate([(at(parameters.tobytes())[0] - prices) / unit, pull * parameters])
-
-    def slopes(parameters: Array) -> Array:
-        return np.concatenate([at(parameters.tobytes())[1] / unit, anchor])
-
-    fits = []
+    starts, rows = floats(starts), np.arange(len(quotes.call))
     with np.errstate(all="ignore"):
-        ranking = np.argsort(((model(starts.T[..., None]) - prices) ** 2).sum(axis=1), kind="stable")
-        for start in starts[ranking[:tries]]:
-            found, _, info, _, status = leastsq(
-                errors,
-                start,
-                Dfun=slopes,
-                full_output=True,
-                ftol=1e-10,
-                xtol=1e-9,
-                maxfev=300,
-                factor=1.0,
-                diag=np.ones(size),
-            )
-            fits.append(
-                (
-                    float(info["fvec"] @ info["fvec"]),
-                    Solution(found, info["fvec"][:-size] * unit, status != 5),
-                )
-            )
-    least = min(cost for cost, _ in fits)
-    return next(solution for cost, solution in fits if not cost > least * (1 + 1e-6))
+        ranking = np.zeros((1, rows.size), int)
+        if len(starts) > 1:
+            errors = (model(starts.T[..., None, None])[0] - quotes.call) * quotes.weight
+            ranking = np.argsort((errors * errors).sum(axis=-1), axis=0, kind="stable")
+        found, costs, ended = _search(model, quotes, pull, starts[ranking[:tries]])
+    best = np.argmax(costs <= costs.min(axis=0) * (1 + 1e-6), axis=0)  # a tie goes to the better start
+    return Solution(parameters=found[best, rows].T[..., None], converged=ended[best, rows])

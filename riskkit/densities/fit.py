@@ -1,10 +1,11 @@
 """One way in to every estimator."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeAlias
 
 from riskkit.densities import figlewski, gev, malz, mixture, smooth
 from riskkit.densities.base import Density, warn_of_problems
+from riskkit.densities.calibration import Weights
 from riskkit.errors import FitError, InputError
 from riskkit.options.chain import Chain
 
@@ -15,15 +16,16 @@ Method: TypeAlias = str | Callable[[Chain], Density]
 class Estimator(NamedTuple):
     fit: Callable[[Chain], Density]
     fewest_strikes: int
+    fit_together: Callable[[Sequence[Chain], Weights], list[Density]] | None = None  # faster than one by one
 
 
 ESTIMATORS = {
     "smooth": Estimator(smooth.fit_smooth, 5),
     "figlewski": Estimator(figlewski.fit_figlewski, figlewski.FEWEST_STRIKES),
     "malz": Estimator(malz.fit_malz, 5),
-    "gev": Estimator(gev.fit_gev, 4),
-    "mixture": Estimator(mixture.fit_mixture, 5),
-    "lognormal": Estimator(mixture.fit_lognormal, 1),
+    "gev": Estimator(gev.fit_gev, 4, gev.fit_gevs),
+    "mixture": Estimator(mixture.fit_mixture, 5, mixture.fit_mixtures),
+    "lognormal": Estimator(mixture.fit_lognormal, 1, mixture.fit_lognormals),
 }
 
 
@@ -35,23 +37,49 @@ def estimator(method: Method) -> Estimator:
     return ESTIMATORS[method]
 
 
-def fit_quietly(chain: Chain, method: Method) -> Density:
-    """`fit_density` without the warning, for studies that record the diagnostics themselves."""
-    fit, fewest = estimator(method)
-    name = method if isinstance(method, str) else getattr(method, "__name__", "given")
+def _name(method: Method) -> str:
+    return method if isinstance(method, str) else getattr(method, "__name__", "given")
+
+
+def _check_chain(chain: Chain, method: Method) -> None:
     if not isinstance(chain, Chain):
         raise InputError(
             f"chain must be a Chain, not a {type(chain).__name__}. Use Chain.from_quotes(quotes, expiry=...)."
         )
-    if (strikes := chain.used.strike.size) < fewest:
+    if (strikes := chain.used.strike.size) < (fewest := estimator(method).fewest_strikes):
         raise FitError(
-            f"The {name} method needs {fewest} usable strikes, and the chain of {chain.expiry:%Y-%m-%d} has "
-            f"{strikes}. See chain.dropped, or choose another expiry."
+            f"The {_name(method)} method needs {fewest} usable strikes, and the chain of "
+            f"{chain.expiry:%Y-%m-%d} has {strikes}. See chain.dropped, or choose another expiry."
         )
+
+
+def fit_quietly(chain: Chain, method: Method) -> Density:
+    """`fit_density` without the warning, for studies that record the diagnostics themselves."""
+    fit = estimator(method).fit
+    _check_chain(chain, method)
     density = fit(chain)
     if not isinstance(density, Density):
-        raise InputError(f"The {name} method returned a {type(density).__name__}. Return a Density.")
+        raise InputError(f"The {_name(method)} method returned a {type(density).__name__}. Return a Density.")
     return density
+
+
+def fit_each(chains: Sequence[Chain], method: Method, weights: Weights) -> list[Density | FitError]:
+    """`fit_quietly` on each chain, with the error in place of a density that cannot be fitted."""
+    together = estimator(method).fit_together
+    if together is None and weights != "equal":
+        able = ", ".join(name for name, known in ESTIMATORS.items() if known.fit_together)
+        raise InputError(f"Only the methods {able} take weights={weights!r}. Leave it out.")
+    outcomes: dict[Chain, Density | FitError] = {}
+    for chain in chains:
+        try:
+            _check_chain(chain, method)
+            if together is None:
+                outcomes[chain] = fit_quietly(chain, method)
+        except FitError as error:
+            outcomes[chain] = error
+    if together and (rest := [chain for chain in chains if chain not in outcomes]):
+        outcomes.update(zip(rest, together(rest, weights), strict=True))
+    return [outcomes[chain] for chain in chains]
 
 
 def fit_density(chain: Chain, method: Method = "smooth") -> Density:

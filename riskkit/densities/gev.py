@@ -4,7 +4,8 @@ With Z a standard GEV variable of shape xi, the price is S = forward - scale * (
 the forward by construction. Formulas use t = -ln P(Z <= z), a unit exponential variable.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,12 @@ from scipy import special
 
 from riskkit._checks import Array, floats
 from riskkit.densities.base import Density, Fit
-from riskkit.densities.calibration import calibrate, targets
+from riskkit.densities.calibration import Weights, calibrate, targets
 from riskkit.options.chain import Chain
 from riskkit.options.terms import Terms
 
 LARGEST_XI = 0.95  # the mean is infinite from 1
+_XI_STEP = 1e-5
 _STARTS = [[0.15, -0.25], [0.0, -0.05], [-0.15, 0.15]]  # log scale and shape: a thin, a Gumbel and a fat tail
 
 
@@ -69,6 +71,24 @@ def undiscounted_price(forward: Any, strike: Any, scale: Any, xi: Any, sign: Any
     return floats(np.maximum(_through_zero(call, xi) - (sign < 0) * (forward - strike), 0))
 
 
+def call_and_slopes(forward: Any, strike: Any, scale: Any, xi: Any) -> tuple[Array, Array, Array]:
+    """The undiscounted call, and its slopes in ln(scale) and in xi, as a search needs them.
+
+    The slope in xi has no closed form. So we price just below xi and just above, never at the singularity,
+    and the two prices give the slope by their difference and the call by their mean.
+    """
+    step = np.where(np.abs(xi) < 2 * _XI_STEP, 4 * _XI_STEP, _XI_STEP)
+    x, gap = np.array([xi - step, xi + step]), (forward - strike) / scale
+    gamma = special.gamma(1 - x)
+    stretch = gamma + x * gap  # 1 + xi z
+    t = np.maximum(stretch, 0) ** (-1 / x)
+    in_the_money = np.exp(-t)
+    below, above = (stretch * in_the_money - gamma * (1 - special.gammainc(1 - x, t))) / x
+    call = scale * (below + above) / 2
+    by_scale = call - (forward - strike) * (in_the_money[0] + in_the_money[1]) / 2
+    return call, by_scale, (above - below) * (scale / (2 * step))
+
+
 class GEV(Density):
     """`xi` is the shape of the losses (SciPy's `c` is `-xi`), and `scale` the paper's sigma times the spot."""
 
@@ -116,13 +136,15 @@ class GEV(Density):
         return self.forward, self.scale * deviation, -skewness, kurtosis
 
 
-def starting_scale(vol: float) -> float:
+def starting_scale(vol: Any) -> Any:
     """A GEV scale with about this standard deviation."""
     return 0.85 * vol
 
 
-def bounded_xi(parameter: Any) -> Array:
-    return floats(LARGEST_XI * np.tanh(parameter))
+def bounded_xi(parameter: Any) -> tuple[Array, Array]:
+    """The shape that an unconstrained parameter stands for, and its slope in that parameter."""
+    share = np.tanh(parameter)
+    return LARGEST_XI * share, LARGEST_XI * (1 - share * share)
 
 
 def is_inside_bounds(xi: float) -> bool:
@@ -130,16 +152,24 @@ def is_inside_bounds(xi: float) -> bool:
     return bool(abs(xi) < 0.99 * LARGEST_XI)
 
 
-def fit_gev(chain: Chain) -> Density:
-    quotes = targets([chain])
-    typical = starting_scale(quotes.vol) * np.sqrt(chain.years) * chain.forward
+def fit_gevs(chains: Sequence[Chain], weights: Weights = "equal") -> list[Density]:
+    """Fit each chain on its own, in one search."""
+    quotes = targets(chains, weights)
+    typical = starting_scale(quotes.vol) * np.sqrt(quotes.years) * quotes.forward
 
-    def model(parameters: Any) -> Array:
-        scale, xi = typical * np.exp(parameters[0]), bounded_xi(parameters[1])
-        return chain.discount * undiscounted_price(chain.forward, quotes.strike, scale, xi, quotes.sign)
+    def model(parameters: Any) -> tuple[Array, ...]:
+        scale, (xi, xi_slope) = typical * np.exp(parameters[0]), bounded_xi(parameters[1])
+        call, by_scale, by_xi = call_and_slopes(quotes.forward, quotes.strike, scale, xi)
+        return call, by_scale, by_xi * xi_slope
 
-    solution = calibrate(model, quotes.price, _STARTS)
-    log_scale, shape = solution.parameters
-    xi = float(bounded_xi(shape))
-    fit = Fit(chain, fit_gev, converged=solution.converged and is_inside_bounds(xi))
-    return GEV(chain.terms, float(typical * np.exp(log_scale)), xi, fit)
+    (log_scale, shape), converged = calibrate(model, quotes, _STARTS)
+    scales, shapes = (typical * np.exp(log_scale))[:, 0].tolist(), bounded_xi(shape)[0][:, 0].tolist()
+    refit = partial(fit_gev, weights=weights)
+    return [
+        GEV(chain.terms, scale, xi, Fit(chain, refit, converged=bool(ended) and is_inside_bounds(xi)))
+        for chain, scale, xi, ended in zip(chains, scales, shapes, converged, strict=True)
+    ]
+
+
+def fit_gev(chain: Chain, weights: Weights = "equal") -> Density:
+    return fit_gevs([chain], weights)[0]

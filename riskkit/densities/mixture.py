@@ -1,7 +1,9 @@
 """Mixtures of lognormals: the distribution, and the fits with one component and with two."""
 
 import itertools
-from typing import Any
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import expit, ndtr, ndtri
@@ -9,7 +11,7 @@ from scipy.special import expit, ndtr, ndtri
 from riskkit._checks import Array, floats
 from riskkit._numerics import solve_increasing
 from riskkit.densities.base import Density, Fit
-from riskkit.densities.calibration import Solution, Targets, calibrate, targets
+from riskkit.densities.calibration import Solution, Targets, Weights, calibrate, targets
 from riskkit.densities.smile import normal_pdf
 from riskkit.options.black import undiscounted
 from riskkit.options.chain import Chain
@@ -67,36 +69,44 @@ class LognormalMixture(Density):
         return floats(self.forward * np.exp(np.unique(np.concatenate(edges))))
 
 
-def calibrate_lognormal(quotes: Targets) -> tuple[float, Solution]:
-    """Return the one volatility that fits best."""
-
-    def model(parameters: Any) -> Array:
-        total_vol = quotes.vol * np.exp(parameters[0]) * np.sqrt(quotes.years)
-        return quotes.discount * undiscounted(quotes.forward, quotes.strike, total_vol, quotes.sign)
-
-    solution = calibrate(model, quotes.price, [[0.0]])
-    return quotes.vol * float(np.exp(solution.parameters[0])), solution
+def _black(mean: Array, strike: Array, width: Array) -> tuple[Array, Array, Array]:
+    """The undiscounted call, and its slopes in ln(mean) and in ln(width)."""
+    d1 = np.log(mean / strike) / width + width / 2
+    asset = mean * ndtr(d1)
+    return asset - strike * ndtr(d1 - width), asset, mean * width * normal_pdf(d1)
 
 
-def fit_lognormal(chain: Chain) -> Density:
-    vol, solution = calibrate_lognormal(targets([chain]))
-    fit = Fit(chain, fit_lognormal, converged=solution.converged)
-    return LognormalMixture(chain.terms, "lognormal", 1.0, chain.forward, vol * np.sqrt(chain.years), fit)
+def lognormal_calls(quotes: Targets, parameters: Any) -> tuple[Array, Array]:
+    """The `Model` of one lognormal. Its parameter is the log of its volatility over the typical one."""
+    width = quotes.vol * np.exp(parameters[0]) * np.sqrt(quotes.years)
+    call, _, by_width = _black(quotes.forward, quotes.strike, width)
+    return call, by_width
 
 
-def two_components(parameters: Any, quotes: Targets, forward: Any, years: Any) -> tuple[Any, Any, Any]:
-    """Return weights, means and widths, whose average is the forward whatever the parameters.
+def calibrate_lognormal(quotes: Targets) -> tuple[Array, Solution]:
+    """Return the one volatility that fits each row best."""
+    solution = calibrate(partial(lognormal_calls, quotes), quotes, [[0.0]])
+    return (quotes.vol * np.exp(solution.parameters[0]))[:, 0], solution
 
-    Each width stays within a factor of 7 of the typical volatility's, which rules out spikes. The gap
-    between the log means grows with time, and the widths with its root (Alentorn and Markose, equation 3).
-    """
-    logit, gap, first, second = parameters
-    weight = expit(5 * np.tanh(logit / 5))
-    ratio = np.exp(-10 * np.tanh(gap / 10) * quotes.vol * years / np.sqrt(quotes.years.max()))
-    upper = forward / (weight * ratio + 1 - weight)
-    widths = [quotes.vol * np.sqrt(years) * np.exp(2 * np.tanh(p / 2)) for p in (first, second)]
-    return (weight, 1 - weight), (upper * ratio, upper), widths
 
+def fit_lognormals(chains: Sequence[Chain], weights: Weights = "equal") -> list[Density]:
+    """Fit each chain on its own, in one search."""
+    vols, solution = calibrate_lognormal(targets(chains, weights))
+    refit = partial(fit_lognormal, weights=weights)
+    fits = [Fit(c, refit, converged=bool(ended)) for c, ended in zip(chains, solution.converged, strict=True)]
+    return [
+        LognormalMixture(chain.terms, "lognormal", 1.0, chain.forward, vol * np.sqrt(chain.years), fit)
+        for chain, vol, fit in zip(chains, vols, fits, strict=True)
+    ]
+
+
+def fit_lognormal(chain: Chain, weights: Weights = "equal") -> Density:
+    return fit_lognormals([chain], weights)[0]
+
+
+# The mixture's four parameters are the logit of the first weight, the gap between the log means, and the
+# log of each width. Each is held inside its limit; that of the widths, a factor of 7, rules out spikes.
+_LIMITS = np.array([5.0, 10.0, 2.0, 2.0])
 
 # Crash risk, upside risk, two separate outcomes, and fat tails on both sides.
 _STARTS = [
@@ -107,19 +117,75 @@ _STARTS = [
 ]
 
 
-def calibrate_mixture(quotes: Targets) -> Solution:
-    def model(parameters: Any) -> Array:
-        parts = zip(*two_components(parameters, quotes, quotes.forward, quotes.years), strict=True)
-        return floats(
-            quotes.discount * sum(w * undiscounted(m, quotes.strike, s, quotes.sign) for w, m, s in parts)
+class Scales(NamedTuple):
+    """What the mixture's parameters are measured in, at some horizon.
+
+    The gap between the log means grows with time, and the widths with its root (Alentorn and Markose,
+    equation 3).
+    """
+
+    forward: Any
+    gap: Any
+    width: Any
+
+    @classmethod
+    def at(cls, quotes: Targets, forward: Any, years: Any) -> "Scales":
+        longest = quotes.years.max(axis=-1, keepdims=True)
+        return cls(
+            forward=forward, gap=quotes.vol * years / np.sqrt(longest), width=quotes.vol * np.sqrt(years)
         )
 
-    return calibrate(model, quotes.price, _STARTS, tries=2, pull=3e-4)
+
+def _held(parameters: Array) -> tuple[Array, Array]:
+    """The parameters brought inside their limits, and the slope of each."""
+    limits = _LIMITS.reshape(-1, *[1] * (parameters.ndim - 1))
+    share = np.tanh(parameters / limits)
+    return limits * share, 1 - share * share
 
 
-def fit_mixture(chain: Chain) -> Density:
-    quotes = targets([chain])
+def _components(held: Array, scales: Scales) -> tuple[Array, Array, Array]:
+    weight, ratio = expit(held[0]), np.exp(-held[1] * scales.gap)
+    upper = scales.forward / (weight * (ratio - 1) + 1)
+    return np.array([weight, 1 - weight]), np.array([upper * ratio, upper]), scales.width * np.exp(held[2:])
+
+
+def two_components(parameters: Array, scales: Scales) -> tuple[Array, Array, Array]:
+    """Return the two weights, means and widths. The means average to the forward whatever the parameters."""
+    return _components(_held(parameters)[0], scales)
+
+
+def mixture_calls(strike: Array, scales: Scales, parameters: Array) -> tuple[Array, ...]:
+    """The `Model` of two lognormals."""
+    held, slopes = _held(parameters)
+    weights, means, widths = _components(held, scales)
+    calls, by_mean, by_width = (weights * part for part in _black(means, strike, widths))
+    call, by_both_means = calls[0] + calls[1], by_mean[0] + by_mean[1]
+
+    # A change of weight or of gap moves both means, since they must still average to the forward.
+    first_share = weights[0] * means[0] / scales.forward
+    by_logit = calls[0] - weights[0] * call - (first_share - weights[0]) * by_both_means
+    by_gap = (first_share * by_both_means - by_mean[0]) * scales.gap
+    return call, by_logit * slopes[0], by_gap * slopes[1], *(by_width * slopes[2:])
+
+
+def calibrate_mixture(quotes: Targets) -> Solution:
+    model = partial(mixture_calls, quotes.strike, Scales.at(quotes, quotes.forward, quotes.years))
+    return calibrate(model, quotes, _STARTS, tries=2, pull=3e-4)
+
+
+def fit_mixtures(chains: Sequence[Chain], weights: Weights = "equal") -> list[Density]:
+    """Fit each chain on its own, in one search."""
+    quotes = targets(chains, weights)
     solution = calibrate_mixture(quotes)
-    weights, means, widths = two_components(solution.parameters, quotes, chain.forward, chain.years)
-    fit = Fit(chain, fit_mixture, converged=solution.converged)
-    return LognormalMixture(chain.terms, "mixture", weights, means, widths, fit)
+    parts = two_components(solution.parameters, Scales.at(quotes, quotes.forward, quotes.years))
+    refit = partial(fit_mixture, weights=weights)
+    densities: list[Density] = []
+    for row, chain in enumerate(chains):
+        shares, means, widths = (part[:, row] for part in parts)
+        fit = Fit(chain, refit, converged=bool(solution.converged[row]))
+        densities.append(LognormalMixture(chain.terms, "mixture", shares, means, widths, fit))
+    return densities
+
+
+def fit_mixture(chain: Chain, weights: Weights = "equal") -> Density:
+    return fit_mixtures([chain], weights)[0]

@@ -7,14 +7,14 @@ were chosen. Throughout, z is ln(price / forward) over the at-the-money total vo
 the mixing density in z.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from riskkit._checks import Array
 from riskkit.densities.base import Density, Fit
-from riskkit.densities.calibration import calibrate, targets
-from riskkit.densities.mixture import LognormalMixture
+from riskkit.densities.calibration import targets, typical_vol
+from riskkit.densities.mixture import LognormalMixture, calibrate_lognormal
 from riskkit.densities.smooth_problem import Loss, Point, Problem
 from riskkit.options.black import undiscounted
 from riskkit.options.chain import Chain
@@ -108,16 +108,13 @@ def _search(problem: Problem, least_noise: float, most_noise: float) -> _Search:
     )
 
 
-def _single_lognormal(chain: Chain, total_vol: float, uncertainty: Array) -> tuple[float, Array]:
+def _single_lognormal(chain: Chain, uncertainty: Array) -> tuple[float, Array]:
     """Return the width of the lognormal that fits best, and its errors."""
     quotes = chain.used
-
-    def prices(parameters: Any) -> Array:
-        width = total_vol * np.exp(parameters[0])
-        return chain.discount * undiscounted(chain.forward, quotes.strike, width, quotes.sign) / uncertainty
-
-    solution = calibrate(prices, quotes.price / uncertainty, [[0.0]])
-    return total_vol * np.exp(solution.parameters[0]), solution.errors
+    (vol,), _ = calibrate_lognormal(targets([chain], [1 / uncertainty]))
+    width = float(vol * np.sqrt(chain.years))
+    prices = chain.discount * undiscounted(chain.forward, quotes.strike, width, quotes.sign)
+    return width, (prices - quotes.price) / uncertainty
 
 
 def _earns_its_parameters(search: _Search, simpler_errors: Array) -> bool:
@@ -139,14 +136,14 @@ def _pushed_inside_spreads(problem: Problem, search: _Search, half_spreads: Arra
 
 
 def fit_smooth(chain: Chain) -> Density:
-    total_vol = targets([chain]).vol * float(np.sqrt(chain.years))
+    total_vol = typical_vol([chain], [chain.used]) * float(np.sqrt(chain.years))
     uncertainty, noise_range = _uncertainties(chain, total_vol)
     half_spreads = (chain.used.ask - chain.used.bid) / 2 / uncertainty  # NaN without spreads
 
     problem = Problem(chain, total_vol, uncertainty)
     search = _search(problem, *noise_range)
 
-    width, errors = _single_lognormal(chain, total_vol, uncertainty)
+    width, errors = _single_lognormal(chain, uncertainty)
     if not _earns_its_parameters(search, errors) and not (np.abs(errors) > half_spreads).any():
         fit = Fit(chain, fit_smooth, notes=("the quotes do not reject a single lognormal",))
         return LognormalMixture(chain.terms, "smooth", 1.0, chain.forward, width, fit)

@@ -10,7 +10,9 @@ from scipy.special import ndtr
 
 from riskkit._checks import Array, check_positive, finite_sample, floats, unwrap
 from riskkit.densities.base import Density
-from riskkit.densities.fit import Method, estimator, fit_quietly
+from riskkit.densities.calibration import Weights
+from riskkit.densities.diagnostics import BAD_MEAN_ERROR
+from riskkit.densities.fit import Method, estimator, fit_each
 from riskkit.errors import FitError, InputError
 from riskkit.measures.laws import checked_weights
 from riskkit.studies.alentorn_markose.horizons import DayQuotes, day_chains, economic_var
@@ -90,10 +92,23 @@ class TermStructure:
         )
 
 
-def term_structure(quotes: DayQuotes, method: Method = "gev", **options: Any) -> TermStructure:
+def _flaw(density: Density) -> str:
+    """Why a fit must stay out of the scaling law, in which one wild quantile would set the slope."""
+    if not density.fit.converged:
+        return "did not converge inside its bounds"
+    if not abs(error := density.mean() / density.forward - 1) <= BAD_MEAN_ERROR:
+        return f"misses the forward by {error:+.1%}"
+    return ""
+
+
+def term_structure(
+    quotes: DayQuotes, method: Method = "gev", *, weights: Weights = "equal", **options: Any
+) -> TermStructure:
     """Fit a density of `fit_density` to each expiry of one day. `options` are those of `Chain.from_quotes`.
 
-    Each density's `diagnostics` tell of its problems; no warning is raised.
+    A fit that does not converge, ends at a bound, or misses the forward by over 1% is `left_out`, with the
+    reason. Each density's `diagnostics` tell of lesser problems; no warning is raised. `weights` are as for
+    `fit_gev_surface`, and apply to the methods "gev", "mixture" and "lognormal".
 
     Examples
     --------
@@ -105,12 +120,14 @@ def term_structure(quotes: DayQuotes, method: Method = "gev", **options: Any) ->
     estimator(method)
     built, left_out = day_chains(quotes, **options)
     densities, strikes = {}, {}
-    for chain in built:
-        days = round(365 * chain.years)
-        try:
-            densities[days], strikes[days] = fit_quietly(chain, method), chain.used.row.size
-        except FitError as error:
-            left_out[chain.expiry] = str(error)
+    for chain, outcome in zip(built, fit_each(built, method, weights), strict=True):
+        if isinstance(outcome, FitError):
+            left_out[chain.expiry] = str(outcome)
+        elif flaw := _flaw(outcome):
+            left_out[chain.expiry] = f"The {outcome.method} density {flaw}. Check the quotes of this expiry."
+        else:
+            days = round(365 * chain.years)
+            densities[days], strikes[days] = outcome, chain.used.row.size
     if not densities:
         raise FitError(f"No expiry can be fitted. {left_out[built[0].expiry]}")
     return TermStructure(densities, strikes, left_out)

@@ -8,14 +8,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riskkit._checks import Array, check_positive, floats
+from riskkit._checks import Array, check_positive
 from riskkit.densities import gev, mixture
 from riskkit.densities.base import Density, Fit, warn_of_problems
-from riskkit.densities.calibration import Solution, Targets, calibrate, linearise, targets
+from riskkit.densities.calibration import Weights, calibrate, root_mean_square
 from riskkit.errors import DensityWarning, FitError, InputError, warn
 from riskkit.options.chain import Chain
 from riskkit.options.terms import Terms
+from riskkit.studies.alentorn_markose.day_prices import DayPrices, day_prices
 from riskkit.studies.alentorn_markose.horizons import DayQuotes, day_chains, economic_var, terms_at
+
+_LOG_B_RANGE = 1.5  # the search keeps b between 0.11 and 2.2
+_LARGEST_XI_EXPONENT = 2.0
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -26,7 +30,7 @@ class Surface(ABC):
     converged: bool = True
     left_out: dict[pd.Timestamp, str] = field(default_factory=dict, repr=False)
     _known: Sequence[Terms] = field(default=(Terms(1.0, 1.0, 1.0, 1.0),), repr=False)
-    _fit: tuple[Targets, Array] | None = field(default=None, repr=False)
+    _fit: tuple[DayPrices, Array] | None = field(default=None, repr=False)
 
     @abstractmethod
     def _at(self, terms: Terms, fit: Fit) -> Density: ...
@@ -97,12 +101,10 @@ class GevSurface(Surface):
             raise InputError(f"xi must be below 1, or the price has no mean; it is {self.xi:g}.")
 
     def _at(self, terms: Terms, fit: Fit) -> Density:
-        xi = float(_shape_at(self.xi, self.xi_exponent, terms.years))
+        xi = self.xi
+        if self.xi_exponent:
+            xi = float(np.clip(xi * terms.years**self.xi_exponent, -gev.LARGEST_XI, gev.LARGEST_XI))
         return gev.GEV(terms, terms.spot * self.sigma * terms.years**self.b, xi, fit)
-
-
-def _shape_at(xi: Any, exponent: Any, years: Any) -> Any:
-    return np.clip(xi * years**exponent, -gev.LARGEST_XI, gev.LARGEST_XI) if np.any(exponent) else xi
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,38 +116,99 @@ class MixtureSurface(Surface):
 
 
 def _gather(
-    quotes: DayQuotes, parameters: int, **options: Any
-) -> tuple[list[Chain], Targets, dict[pd.Timestamp, str]]:
+    quotes: DayQuotes, parameters: int, weights: Weights, **options: Any
+) -> tuple[list[Chain], DayPrices, dict[pd.Timestamp, str]]:
     built, left_out = day_chains(quotes, **options)
     if sum(chain.used.row.size for chain in built) <= parameters:
         raise FitError(
             f"This surface needs more than {parameters} usable strikes. See each chain's dropped rows."
         )
-    return built, targets(built, everything=True), left_out
+    return built, day_prices(built, weights), left_out
 
 
 def _outcome(
-    built: list[Chain], quotes: Targets, solution: Solution, left_out: dict[pd.Timestamp, str]
+    built: list[Chain], prices: DayPrices, errors: Array, converged: bool, left_out: dict[pd.Timestamp, str]
 ) -> dict[str, Any]:
-    if not solution.converged:
+    if not converged:
         warn(
             DensityWarning,
             "The surface did not converge inside its bounds. Check the quotes, or fix a parameter.",
         )
-    rmse, known = float(np.sqrt(np.mean(solution.errors**2))), [chain.terms for chain in built]
     return {
-        "rmse": rmse,
-        "converged": solution.converged,
+        "rmse": root_mean_square(errors),
+        "converged": converged,
         "left_out": left_out,
-        "_known": known,
-        "_fit": (quotes, solution.errors),
+        "_known": [chain.terms for chain in built],
+        "_fit": (prices, errors),
     }
 
 
+class _GevModel:
+    """The GEV surface in the unconstrained parameters that the search moves, in the order of `names`.
+
+    The second is the log of the scale at a middling maturity, which unlike sigma hardly depends on b.
+    """
+
+    def __init__(self, prices: DayPrices, spot: float, b: float | None, names: list[str]) -> None:
+        self._quotes, self._spot, self._b, self._names = prices.targets, spot, b, names
+        self._log_years = np.log(prices.targets.years)
+        self._log_middle = float(np.log(prices.years).mean())
+        self._log_typical = float(np.log(gev.starting_scale(prices.targets.vol[0, 0])))
+
+    def natural(self, free: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+        """The surface's parameters by name, and the slope of each in its own free parameter."""
+        values: dict[str, Any] = {"b": self._b}
+        slopes: dict[str, Any] = {}
+        values["xi"], slopes["xi"] = gev.bounded_xi(free[0])
+        if self._b is None:
+            share = np.tanh(free[2] / _LOG_B_RANGE)
+            values["b"] = 0.5 * np.exp(_LOG_B_RANGE * share)
+            slopes["b"] = values["b"] * (1 - share * share)
+        values["sigma"] = np.exp(free[1] + (self._log_typical + (0.5 - values["b"]) * self._log_middle))
+        if "xi_exponent" in self._names:
+            share = np.tanh(free[-1] / _LARGEST_XI_EXPONENT)
+            values["xi_exponent"], slopes["xi_exponent"] = _LARGEST_XI_EXPONENT * share, 1 - share * share
+        return values, slopes
+
+    def calls(self, values: dict[str, Any]) -> tuple[Array, dict[str, Array]]:
+        """The undiscounted calls, and their slopes in the surface's parameters."""
+        scale = self._spot * values["sigma"] * np.exp(values["b"] * self._log_years)
+        xi, stretch = values["xi"], 1.0
+        if "xi_exponent" in values:
+            stretch = np.exp(values["xi_exponent"] * self._log_years)
+            unbounded = xi * stretch
+            xi = np.minimum(np.maximum(unbounded, -gev.LARGEST_XI), gev.LARGEST_XI)
+            stretch = stretch * (xi == unbounded)
+        call, by_scale, by_xi = gev.call_and_slopes(self._quotes.forward, self._quotes.strike, scale, xi)
+        slopes = {"xi": by_xi * stretch, "sigma": by_scale / values["sigma"], "b": by_scale * self._log_years}
+        if "xi_exponent" in values:
+            slopes["xi_exponent"] = slopes["xi"] * values["xi"] * self._log_years
+        return call, slopes
+
+    def __call__(self, free: Any) -> list[Array]:
+        values, inner = self.natural(free)
+        call, outer = self.calls(values)
+        by_scale = outer["sigma"] * values["sigma"]
+        outer["b"] = outer["b"] - by_scale * self._log_middle  # sigma moves with b, to hold the middle still
+        return [call, *(by_scale if name == "sigma" else outer[name] * inner[name] for name in self._names)]
+
+
+def _standard_errors(prices: DayPrices, errors: Array, slopes: list[Array]) -> list[float]:
+    """Those of weighted least squares."""
+    design = np.array([prices.weight * prices.by_quote(slope) for slope in slopes])
+    variance = ((prices.weight * errors) ** 2).sum() / (errors.size - len(slopes))
+    return list(np.sqrt(np.diag(np.linalg.pinv(design @ design.T)) * variance).tolist())
+
+
 def fit_gev_surface(
-    quotes: DayQuotes, *, b: float | None = None, scale_xi: bool = False, **options: Any
+    quotes: DayQuotes,
+    *,
+    b: float | None = None,
+    scale_xi: bool = False,
+    weights: Weights = "equal",
+    **options: Any,
 ) -> GevSurface:
-    """Fit xi, sigma and b to every priced call and put of one day, by unweighted least squares (equation 22).
+    """Fit xi, sigma and b to every priced call and put of one day, by least squares (equation 22).
 
     Parameters
     ----------
@@ -155,6 +218,9 @@ def fit_gev_surface(
         Fixes the exponent; 0.5 is the square root of time.
     scale_xi
         Also fits `xi_exponent`.
+    weights
+        "equal", as in the paper, or "spread", which measures each error in its quote's half-spread, so that
+        wide quotes count for little. `rmse` and `residuals` are unweighted either way.
 
     Examples
     --------
@@ -164,48 +230,33 @@ def fit_gev_surface(
     (True, True)
     """
     names = ["xi", "sigma", *["b"] * (b is None), *["xi_exponent"] * scale_xi]
-    built, prices, left_out = _gather(quotes, len(names), **options)
+    built, prices, left_out = _gather(quotes, len(names), weights, **options)
     if len(built) < 2 and len(names) > 2:
         raise FitError("How the density grows with time takes two expiries to estimate. Pass b=0.5.")
     if b is not None:
         check_positive(b=b)
-    spot, middle = built[0].spot, float(np.exp(np.log(prices.years).mean()))
 
-    def price(values: Any) -> Array:
-        known: dict[str, Any] = {"b": b, "xi_exponent": 0.0} | dict(zip(names, values, strict=True))
-        scale, xi = (
-            spot * known["sigma"] * prices.years ** known["b"],
-            _shape_at(known["xi"], known["xi_exponent"], prices.years),
-        )
-        return prices.discount * gev.undiscounted_price(prices.forward, prices.strike, scale, xi, prices.sign)
-
-    def natural(free: Any) -> list[Any]:
-        """The search moves the scale at a middling maturity, which hardly depends on b."""
-        exponent = 0.5 * np.exp(1.5 * np.tanh(free[2] / 1.5)) if b is None else b
-        sigma = gev.starting_scale(prices.vol) * np.exp(free[1]) * middle ** (0.5 - exponent)
-        return [
-            gev.bounded_xi(free[0]),
-            sigma,
-            *[exponent] * (b is None),
-            *[2 * np.tanh(free[-1] / 2)] * scale_xi,
-        ]
-
+    model = _GevModel(prices, built[0].spot, b, names)
     starts = [[xi, -xi / 2, *[0.0] * (len(names) - 2)] for xi in (-0.25, -0.05, 0.15)]
-    solution = calibrate(lambda free: price(natural(free)), prices.price, starts)
-    values = floats(natural(solution.parameters))
-    _, slopes = linearise(price, values)
-    variance = solution.errors @ solution.errors / (prices.price.size - len(names))
-    errors = np.sqrt(np.diag(np.linalg.pinv(slopes.T @ slopes)) * variance)
-    solution = solution._replace(converged=solution.converged and gev.is_inside_bounds(values[0]))
-    fitted: dict[str, Any] = {"b": b} | dict(zip(names, values.tolist(), strict=True))
+    solution = calibrate(model, prices.targets, starts)
+    values = model.natural(solution.parameters)[0]
+    with np.errstate(divide="ignore", over="ignore"):  # at strikes beyond the end of the support
+        calls, slopes = model.calls(values)
+
+    errors = prices.errors(calls)
+    standard_errors = _standard_errors(prices, errors, [slopes[name] for name in names])
+    fitted: dict[str, Any] = {"b": b} | {name: values[name].item() for name in names}
+    converged = bool(solution.converged[0]) and gev.is_inside_bounds(fitted["xi"])
     return GevSurface(
         **fitted,
-        standard_errors=dict(zip(names, errors.tolist(), strict=True)),
-        **_outcome(built, prices, solution, left_out),
+        standard_errors=dict(zip(names, standard_errors, strict=True)),
+        **_outcome(built, prices, errors, converged, left_out),
     )
 
 
-def fit_lognormal_surface(quotes: DayQuotes, components: int = 1, **options: Any) -> Surface:
+def fit_lognormal_surface(
+    quotes: DayQuotes, components: int = 1, *, weights: Weights = "equal", **options: Any
+) -> Surface:
     """Fit Black-Scholes (1 component) or a mixture of 2 lognormals as `fit_gev_surface` fits the GEV (Table 5).
 
     Examples
@@ -217,16 +268,21 @@ def fit_lognormal_surface(quotes: DayQuotes, components: int = 1, **options: Any
     """
     if components not in (1, 2):
         raise InputError(f"components must be 1 or 2, not {components!r}.")
-    built, prices, left_out = _gather(quotes, 3 * components - 2, **options)
-    vol, solution = (
-        mixture.calibrate_lognormal(prices)
-        if components == 1
-        else (np.nan, mixture.calibrate_mixture(prices))
-    )
+    built, prices, left_out = _gather(quotes, 3 * components - 2, weights, **options)
+    targets = prices.targets
+    if components == 1:
+        (vol,), solution = mixture.calibrate_lognormal(targets)
+        calls = mixture.lognormal_calls(targets, solution.parameters)[0]
+    else:
+        solution = mixture.calibrate_mixture(targets)
+        scales = mixture.Scales.at(targets, targets.forward, targets.years)
+        calls = mixture.mixture_calls(targets.strike, scales, solution.parameters)[0]
 
     def parts(terms: Terms) -> tuple[Any, Any, Any]:
         if components == 1:
             return 1.0, terms.forward, vol * terms.years**0.5
-        return mixture.two_components(solution.parameters, prices, terms.forward, terms.years)
+        scales = mixture.Scales.at(targets, terms.forward, terms.years)
+        return mixture.two_components(solution.parameters, scales)
 
-    return MixtureSurface(parts, **_outcome(built, prices, solution, left_out))
+    converged = bool(solution.converged[0])
+    return MixtureSurface(parts, **_outcome(built, prices, prices.errors(calls), converged, left_out))
