@@ -7,8 +7,10 @@ import riskkit as rk
 from riskkit import studies
 from riskkit.densities.fit import fit_quietly
 from riskkit.densities.gev import GEV
-from riskkit.errors import DensityWarning
+from riskkit.errors import DensityWarning, InputError
 from riskkit.options.terms import Terms
+
+QUIET = {"workers": 1, "progress": False}
 
 
 def by_the_general_measures(density):
@@ -85,6 +87,77 @@ def test_the_daily_table_against_the_truth():
     truth = [rk.foster_hart(market.density(day, expiry).returns()) for day, expiry in table.expiry.items()]
     assert table.fh_pinned.tolist() == pytest.approx(truth, rel=0.05)
     assert (table.es_sd > 0).all()
+
+
+def test_the_papers_sample_drops_the_last_week_and_still_knows_its_closes():
+    market = rk.datasets.SimulatedMarket("2008-03-12", "2008-03-24")  # the third Friday was Good Friday
+    quotes = market.quotes(monthly=2, quarterly=0)
+    table = studies.foster_hart_panel(quotes, roll=False, **QUIET)
+    assert table.outcome.tolist() == ["ok"] * 2 + ["last week"] * 5 + ["ok"]
+    assert table.days.tolist() == [8, 7, 6, 3, 2, 1, 0, 25]
+    assert table.fh[table.outcome == "last week"].isna().all()
+    assert table.realised.iloc[0] == pytest.approx(np.log(1329.51 / 1308.77))
+    rolled = studies.foster_hart_panel(quotes, **QUIET)
+    assert rolled.days.tolist() == [8, 7, 35, 32, 31, 30, 29, 25]
+    assert rolled.es[table.outcome == "ok"].tolist() == table.es.dropna().tolist()
+
+
+def test_the_last_week_of_another_calendar():
+    quotes = rk.datasets.SimulatedMarket("2010-05-12", "2010-05-14").quotes(monthly=2, quarterly=0)
+    quotes["expiry"] -= pd.Timedelta(days=2)  # Wednesdays
+    table = studies.foster_hart_panel(quotes, monthly=False, roll=False, **QUIET)
+    assert table.outcome.tolist() == ["ok", "last week", "last week"]
+    only = studies.foster_hart_panel(quotes[quotes.date > "2010-05-12"], monthly=False, roll=False, **QUIET)
+    assert set(only.outcome) == {"last week"}
+
+
+def test_a_series_of_rates_sets_the_bound_and_never_looks_ahead(tmp_path):
+    market = rk.datasets.SimulatedMarket("2008-10-01", "2008-12-01", rate=0.05)
+    quotes = market.quotes(["2008-10-01", "2008-10-20", "2008-10-21", "2008-12-01"], monthly=1, quarterly=0)
+    bills = pd.Series([0.02, np.nan, 0.01], pd.to_datetime(["2008-10-21", "2008-10-20", "2008-10-02"]))
+    table = studies.foster_hart_panel(quotes, rate=bills, resume=tmp_path / "run", **QUIET)
+    assert table.rate.tolist() == pytest.approx([0.05, 0.01, 0.02, 0.05])
+    assert table.warnings.str.contains("does not cover").tolist() == [True, False, False, True]
+    assert table.fh_pinned.tolist() == pytest.approx(list(2 * table.rate / table.volatility**2), rel=0.1)
+    with pytest.raises(InputError, match="another function"):
+        studies.foster_hart_panel(quotes, rate=2 * bills, resume=tmp_path / "run", **QUIET)
+
+
+@pytest.mark.parametrize(
+    "rate", ["0.03", np.nan, 5.0, pd.Series([0.03]), pd.Series([5.0], pd.to_datetime(["2010-05-03"]))]
+)
+def test_a_rate_that_is_none_is_refused(rate):
+    with pytest.raises(InputError, match="rate"):
+        studies.foster_hart_panel(rk.datasets.simulated_chain(rng=0)[0], rate=rate, **QUIET)
+
+
+def test_the_bound_does_not_hang_on_the_spot():
+    """Parity's spot ignores dividends, but the dividends are then taken as nil, and the mean return is the same."""
+    market = rk.datasets.SimulatedMarket("2010-05-24", "2010-05-24", rate=0.01, dividend_yield=0.04)
+    quotes = market.quotes(monthly=1, quarterly=0)
+    chain = studies.monthly_chain(quotes)
+    true, low = (
+        studies.foster_hart_panel(quotes.assign(spot=spot), **QUIET)[["fh", "fh_pinned"]].iloc[0]
+        for spot in (chain.spot, chain.forward * chain.discount)
+    )
+    assert 0 < true.fh_pinned < 1
+    assert low.tolist() == pytest.approx(true.tolist(), rel=0.01)  # the spot is 0.3% low
+
+
+def test_a_bad_fit_is_never_ok_even_from_a_checkpoint(tmp_path):
+    quotes = rk.datasets.SimulatedMarket("2008-10-20", "2008-12-31").quotes(monthly=2, quarterly=0)
+    quotes = quotes[(quotes.strike / quotes.spot - 1).abs() < 0.08]  # too narrow for a crisis
+    noise = np.random.default_rng(0).lognormal(0, 0.01, len(quotes))
+    quotes = quotes.assign(price=(quotes.pop("bid") + quotes.pop("ask")) / 2 * noise)
+    for _ in range(2):
+        table = studies.foster_hart_panel(quotes, resume=tmp_path / "run", **QUIET).query(
+            "outcome != 'failed'"
+        )
+        missed, no_tail = table.mean_error.abs() > 0.01, table.fallback.str.contains("Gumbel")
+        assert (missed & ~no_tail).any() and (no_tail & ~missed).any() and (~no_tail & ~missed).any()
+        assert table.outcome.tolist() == np.where(missed | no_tail, "misfit", "ok").tolist()
+        assert table.reason[missed].str.contains("misses the forward").all()
+        assert table.fh.notna().all()
 
 
 def test_logit_against_a_closed_form():
