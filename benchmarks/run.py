@@ -6,6 +6,7 @@ Each prints its figures beside their targets. Speeds are ratios to a peer timed 
 import sys
 
 import accuracy
+import daily_work
 import scaling
 import speed
 
@@ -20,6 +21,7 @@ BENCHMARKS = {
         speed.importing,
         accuracy.real_chains,
         accuracy.known_truth,
+        daily_work.daily_work,
         scaling.reading,
         scaling.large_kernel_surface,
         scaling.adaptive_kernel,

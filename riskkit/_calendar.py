@@ -10,6 +10,8 @@ import pandas as pd
 from riskkit._spelling import date_parts
 from riskkit.errors import InputError
 
+_WEEKDAYS = np.busdaycalendar()
+
 
 @cache
 def _calendar() -> np.busdaycalendar:
@@ -23,7 +25,7 @@ def last_trading_day(days: Any) -> Any:
     """Move Saturdays and Sundays back to the day the exchange was last open."""
     whole = np.asarray(days, "datetime64[D]")
     moved = np.busday_offset(whole, 0, roll="backward", busdaycal=_calendar())
-    return np.where(np.is_busday(whole), whole, moved).astype("datetime64[us]")
+    return np.where(np.is_busday(whole, busdaycal=_WEEKDAYS), whole, moved).astype("datetime64[us]")
 
 
 def quote_days(days: Any) -> Any:

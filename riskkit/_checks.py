@@ -12,6 +12,8 @@ from riskkit.errors import DataWarning, InputError, warn
 Array: TypeAlias = NDArray[np.float64]
 Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
 
+PLAUSIBLE_RATES = (-0.2, 0.6)
+
 
 def floats(values: Any) -> Array:
     return np.asarray(values, dtype=float)
@@ -58,7 +60,7 @@ def check_rate(value: Any, name: str = "rate") -> None:
     array = floats(value)
     if not np.isfinite(array).all():
         raise InputError(f"{name} must be a finite decimal, such as 0.02 for 2%.")
-    bad = (array > 0.6) | (array < -0.2)
+    bad = (array < PLAUSIBLE_RATES[0]) | (array > PLAUSIBLE_RATES[1])
     if bad.any():
         first = array[bad].flat[0]
         raise InputError(f"{name} is {first:g}: is it in percent? Pass a decimal, here {first / 100:g}.")

@@ -21,6 +21,13 @@ def gauss(low: Array, high: Array, order: int = 8) -> tuple[Array, Array]:
     return low[..., None] + width * nodes, width * weights
 
 
+@cache
+def composite_gauss(edges: tuple[float, ...]) -> tuple[Array, Array]:
+    """The nodes and weights of all the panels between fixed `edges`, in one flat array each."""
+    nodes, weights = gauss(floats(edges[:-1]), floats(edges[1:]))
+    return nodes.ravel(), weights.ravel()
+
+
 def solve_increasing(
     value_and_slope: Callable[[Array], tuple[Array, Array]],
     low: Array,
@@ -32,24 +39,26 @@ def solve_increasing(
     Newton's step is taken where it stays inside the bracket and makes progress, and bisection elsewhere.
     An element stops moving once it has converged, so its root does not depend on its neighbours.
     """
-    low, high = np.broadcast_arrays(low, high)
     x = (low + high) / 2 if start is None else start
-    tolerance = 1e-13 * (high - low) + 4e-16 * np.abs(x)
     previous = high - low
-    done = np.zeros(np.shape(x), bool)
-    for _ in range(120):
-        with np.errstate(all="ignore"):
+    tolerance = 1e-13 * previous + 4e-16 * np.abs(x)
+    last_newton_step = 1e4 * tolerance  # the error that it leaves is about its square
+    going = np.ones(np.shape(tolerance), bool)
+    with np.errstate(all="ignore"):
+        for _ in range(120):
             value, slope = value_and_slope(x)
-            newton = x - value / slope
-        low, high = np.where(value < 0, x, low), np.where(value < 0, high, x)
-        useful = (
-            (newton >= low) & (newton <= high) & (np.abs(newton - x) <= 0.7 * previous) & np.isfinite(slope)
-        )
-        new = np.where(done, x, np.where(useful, newton, (low + high) / 2))
-        previous, x = np.abs(new - x), new
-        done |= ~(previous > np.where(useful, 1e4 * tolerance, tolerance))
-        if done.all():
-            break
+            step = value / slope
+            new, below = x - step, value < 0
+            low, high = np.where(below, x, low), np.where(below, high, x)
+            useful = (new >= low) & (new <= high) & (np.abs(step) <= 0.7 * previous) & np.isfinite(slope)
+            enough = last_newton_step
+            if not useful.all():
+                new, enough = np.where(useful, new, (low + high) / 2), np.where(useful, enough, tolerance)
+            new = np.where(going, new, x)
+            previous, x = np.abs(new - x), new
+            going &= previous > enough
+            if not going.any():
+                break
     return floats(x)
 
 

@@ -150,10 +150,12 @@ class Density(ABC):
     def ppf(self, p: ArrayLike) -> Array:
         """The lowest price at which the CDF reaches `p`."""
         p = floats(p)
+        within = (p > 0) & (p < 1)
+        if within.all():
+            return unwrap(self._ppf(p.ravel()).reshape(p.shape))
         if ((p < 0) | (p > 1)).any():
             raise InputError("p must lie between 0 and 1. For 5%, pass 0.05.")
         result = np.where(p == 0, self.support[0], np.where(p == 1, self.support[1], np.nan))
-        within = (p > 0) & (p < 1)
         result[within] = self._ppf(p[within])
         return unwrap(result)
 

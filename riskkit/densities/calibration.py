@@ -21,9 +21,9 @@ Weights: TypeAlias = Literal["equal", "spread"]
 
 _NEAR_THE_MONEY = 3  # quotes of each expiry whose volatility starts the search
 _MOST_STEPS = 300
-_FLAT_COST, _SHORT_STEP = 1e-10, 1e-9  # either ends a search
-_FIRST_DAMPING = 1e-2  # of the largest curvature
-_LONGEST_STEP = 1.0  # parameters are of order one, and a longer leap can land in another valley
+_FLAT_COST, _SHORT_STEP = 1e-11, 1e-9  # either ends a search
+_FIRST_DAMPING = 1e-3  # of the largest curvature
+_LONGEST_STEP = 2.0  # parameters are of order one, and a longer leap can land in another valley
 
 
 class Targets(NamedTuple):
@@ -92,12 +92,13 @@ Model: TypeAlias = Callable[[Any], Sequence[Array]]
 
 def _normal_equations(model: Model, quotes: Targets, pull: float, at: Array) -> Array:
     """For errors e and their slopes J, the matrix [e J]'[e J] of each search. `at` is by (..., parameter)."""
-    call, *slopes = model(at.transpose(2, 0, 1)[..., None])
-    columns = np.array([call - quotes.call, *slopes])
+    columns = np.array(model(at.transpose(2, 0, 1)[..., None]))
+    columns[0] -= quotes.call
     columns *= quotes.weight
     products = columns.transpose(1, 2, 0, 3) @ columns.transpose(1, 2, 3, 0)
-    products[..., 0, 0] += pull**2 * (at * at).sum(axis=-1)
-    products[..., 1:, 0] += pull**2 * at
+    pulled = pull**2 * at
+    products[..., 0, 0] += np.vecdot(pulled, at)
+    products[..., 1:, 0] += pulled
     return floats(products)
 
 
@@ -105,31 +106,32 @@ def _search(model: Model, quotes: Targets, pull: float, at: Array) -> tuple[Arra
     """Levenberg and Marquardt's method, with Nielsen's (1999) rule for the damping.
 
     SciPy's takes one problem at a time; the tests compare the two. A search that has ended stays where it
-    is, so its answer does not depend on the others. Return the parameters, the costs, and which ended.
+    is, so that no row's answer depends on another row. `at` is by (try, row, parameter). Return the
+    parameters, the costs, and which searches ended.
     """
     identity = np.eye(at.shape[-1])
     here = _normal_equations(model, quotes, pull, at)
     damping = _FIRST_DAMPING * here[..., 1:, 1:].max(axis=(-2, -1))
-    ended = np.zeros(damping.shape, bool)
+    going = np.ones(damping.shape, bool)
     for _ in range(_MOST_STEPS):
-        cost, gradient = here[..., 0, 0], here[..., 1:, :1]
-        curvature = here[..., 1:, 1:] + (pull**2 + damping)[..., None, None] * identity
-        step = -np.linalg.solve(curvature, gradient)[..., 0]
-        length = np.sqrt((step * step).sum(axis=-1))
-        hoped = damping * length**2 - (step * gradient[..., 0]).sum(axis=-1)
-
-        there = _normal_equations(model, quotes, pull, at + step)
-        gained = cost - there[..., 0, 0]
-        better = (gained > 0) & (length < _LONGEST_STEP) & ~ended
-        at = at + step * better[..., None]
-        here = np.where(better[..., None, None], there, here)
-
-        ended |= (np.maximum(hoped, np.abs(gained)) < _FLAT_COST * cost) | (length < _SHORT_STEP)
-        if ended.all():
+        cost, gradient = here[..., 0, 0], here[..., 1:, 0]
+        curvature = here[..., 1:, 1:] + np.multiply.outer(pull**2 + damping, identity)
+        uphill = np.linalg.solve(curvature, here[..., 1:, :1])[..., 0]
+        length = np.sqrt(np.vecdot(uphill, uphill))
+        hoped = damping * length * length + np.vecdot(uphill, gradient)
+        going &= (hoped > _FLAT_COST * cost) & (length > _SHORT_STEP)
+        if not going.any():
             break
-        easing = np.maximum(1 - (2 * gained / hoped - 1) ** 3, 1 / 10)
-        damping = np.where(ended, damping, damping * np.where(better, easing, 4))
-    return at, here[..., 0, 0], ended
+
+        share = np.minimum(_LONGEST_STEP / length, 1)
+        to = at - share[..., None] * uphill
+        there = _normal_equations(model, quotes, pull, to)
+        success = (cost - there[..., 0, 0]) / (share * hoped)
+        better = going & (success > 0)
+        at, here = np.where(better[..., None], to, at), np.where(better[..., None, None], there, here)
+        easing = np.maximum(1 - (2 * success - 1) ** 3, 1 / 3)
+        damping *= np.where(better, easing, 4.0**going)
+    return at, here[..., 0, 0], ~going
 
 
 def calibrate(model: Model, quotes: Targets, starts: Any, tries: int = 1, pull: float = 1e-6) -> Solution:

@@ -3,17 +3,17 @@
 Everything runs on a stack of price vectors, one row per bootstrap draw. A plain fit is a stack of one.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import polynomial
 from numpy.typing import NDArray
 
 from riskkit._checks import Array, floats
-from riskkit._numerics import gauss, solve_increasing
+from riskkit._numerics import composite_gauss, solve_increasing
 from riskkit.densities.base import Density, Fit
 from riskkit.densities.gev_tails import Tail, fit_tail, tail_quadrature
-from riskkit.densities.smile import smile_cdf, smile_pdf
+from riskkit.densities.smile import smile_cdf_and_pdf, smile_pdf
 from riskkit.errors import FitError
 from riskkit.options.black import undiscounted
 from riskkit.options.chain import Chain
@@ -26,34 +26,46 @@ _LOWEST_BID, _DEEPEST = 0.5 / 1250, 20 / 1250
 # The paper does not give the connection points. These put them at 2% and 5%, as Figlewski does.
 _OUTER_JOIN, _JOIN_GAP = 0.02, 0.03
 _GRID = np.linspace(0, 1, 161)
+_BODY_PANELS = tuple(np.linspace(0, 1, 7))
+_POWERS = np.arange(5)
+_DERIVATIVE = np.diag([1.0, 2.0, 3.0, 4.0], -1)  # takes the powers of u to their derivatives
 
 
-def blended_smile(chain: Chain, prices: Array) -> tuple[Array, Array, Array]:
-    """Filter the quotes and blend puts into calls. Return strikes, volatilities (a row per draw) and weights."""
-    quotes = chain.cleaning.priced
+class Blend(NamedTuple):
+    """The quotes that pass the paper's filters, and how puts and calls are blended into one smile."""
+
+    keep: NDArray[np.bool_]  # of the priced quotes
+    share: Array  # of each kept quote in each strike's volatility
+    strikes: Array
+    weights: Array  # open interest, where there is enough of it
+
+
+def blend_of(chain: Chain) -> Blend:
+    quotes, reasons = chain.cleaning.priced, chain.cleaning.reasons
     reach = _DEEPEST * chain.forward
     depth = quotes.sign * (chain.forward - quotes.strike)
-    keep = (chain.cleaning.reasons == Reason.KEPT) | (
-        (chain.cleaning.reasons == Reason.IN_THE_MONEY) & (depth <= reach)
-    )
+    keep = (reasons == Reason.KEPT) | ((reasons == Reason.IN_THE_MONEY) & (depth <= reach))
     keep &= chain.cleaning.bids >= _LOWEST_BID * chain.forward
-    quotes = quotes.take(keep)
-    strikes, place = np.unique(quotes.strike, return_inverse=True)
+    strikes = np.unique(quotes.strike[keep])
     if strikes.size < FEWEST_STRIKES:
         raise FitError(
             f"Figlewski's method needs {FEWEST_STRIKES} strikes that pass its filters, and this chain has "
             f"{strikes.size}. Use another expiry, or method='gev'."
         )
-    share = np.zeros((quotes.row.size, strikes.size))
-    share[np.arange(quotes.row.size), place] = np.clip((reach - depth[keep]) / (2 * reach), 1e-9, 1)
+    belongs = quotes.strike[keep, None] == strikes
+    share = belongs * np.clip((reach - depth[keep, None]) / (2 * reach), 1e-9, 1)
     share /= share.sum(axis=0)
-    interest = np.nan_to_num(quotes.open_interest) @ (share > 0)
+    interest = np.fmax(quotes.open_interest[keep], 0) @ belongs
     weights = interest if (interest > 0).sum() >= FEWEST_STRIKES else np.ones(strikes.size)
-    return (
-        strikes[weights > 0],
-        (quotes.implied_vols(chain.terms, prices[:, keep]) @ share)[:, weights > 0],
-        weights[weights > 0],
-    )
+    used = weights > 0
+    return Blend(keep=keep, share=share[:, used], strikes=strikes[used], weights=weights[used])
+
+
+def blended_vols(chain: Chain, blend: Blend, prices: Array | None) -> Array:
+    """The volatility at each of the blend's strikes: a row for each row of `prices`, or one for the quotes."""
+    quotes = chain.cleaning.priced.take(blend.keep)
+    vols = quotes.vol[None] if prices is None else quotes.implied_vols(chain.terms, prices[:, blend.keep])
+    return floats(vols @ blend.share)
 
 
 class Body(NamedTuple):
@@ -64,20 +76,27 @@ class Body(NamedTuple):
     unit: float
 
     def smile(self, x: Array) -> tuple[Array, Array, Array, Array]:
+        """k, and s with its first two derivatives in k. `x` has a row for each draw, or is flat and shared."""
         u, stretch = (x - self.forward) / self.unit, x / self.unit
-        s, slope, bend = (
-            polynomial.polyval(u, polynomial.polyder(self.coefficients, m), tensor=False) for m in range(3)
-        )
-        return (
-            np.log(x / self.forward),
-            np.where(s > 0, s, np.nan),
-            slope * stretch,
-            (bend * stretch + slope) * stretch,
-        )
+        if x.ndim == 1:  # all three are linear in the coefficients, so one product serves all draws
+            powers = u ** _POWERS[:, None]
+            first = _DERIVATIVE @ powers * stretch
+            second = _DERIVATIVE @ first * stretch + first
+            s, slope, bend = self.coefficients[..., 0].T @ np.array([powers, first, second])
+        else:
+            c0, c1, c2, c3, c4 = self.coefficients
+            s = c0 + u * (c1 + u * (c2 + u * (c3 + u * c4)))
+            slope = (c1 + u * (2 * c2 + u * (3 * c3 + u * (4 * c4)))) * stretch
+            bend = (2 * c2 + u * (6 * c3 + u * (12 * c4))) * stretch * stretch + slope
+        s[s <= 0] = np.nan
+        return np.log(x / self.forward), s, slope, bend
 
     def cdf_and_pdf(self, x: Array) -> tuple[Array, Array]:
-        k, s, slope, bend = self.smile(x)
-        return smile_cdf(k, s, slope), smile_pdf(k, s, slope, bend) / x
+        cdf, pdf = smile_cdf_and_pdf(*self.smile(x))
+        return cdf, pdf / x
+
+    def pdf(self, x: Array) -> Array:
+        return smile_pdf(*self.smile(x)) / x
 
 
 class Stack(NamedTuple):
@@ -106,73 +125,89 @@ class Stack(NamedTuple):
 
     def quadrature(self) -> tuple[Array, Array]:
         """Return prices and their probabilities, a row per draw."""
-        edges = self.left.start + (self.right.start - self.left.start) * np.linspace(0, 1, 7)
-        nodes, weights = (a.reshape(len(edges), -1) for a in gauss(edges[:, :-1], edges[:, 1:]))
-        prices, masses = [nodes], [weights * self.body.cdf_and_pdf(nodes)[1]]
-        for tail in (self.left, self.right):
-            tail_prices, tail_masses = tail_quadrature(tail, np.zeros_like(tail.start))
-            prices.append(tail_prices)
-            masses.append(tail_masses)
-        return np.hstack(prices), np.hstack(masses)
+        shares, weights = composite_gauss(_BODY_PANELS)
+        width = self.right.start - self.left.start
+        nodes = self.left.start + width * shares
+        parts = [(nodes, width * weights * self.body.pdf(nodes))]
+        parts += [tail_quadrature(tail, 0.0) for tail in (self.left, self.right)]
+        prices, masses = zip(*parts, strict=True)
+        return np.concatenate(prices, axis=1), np.concatenate(masses, axis=1)
 
 
-def _connections(body: Body, grid: Array) -> tuple[NDArray[np.bool_], Array, Array, Array]:
-    """Return which draws are sound, and for the four connection points their probabilities and brackets.
+def _connections(body: Body, grid: Array) -> tuple[NDArray[np.bool_], Array]:
+    """Return which draws are sound, and for the four connection points their probabilities and whereabouts.
 
     The points are the 2% and 5% quantiles if the strikes reach them, else the outermost quoted quantile and
     one 3 points further in; likewise on the right. A draw is sound if its pdf is positive between them.
+    The whereabouts are the two points of the grid around each, and a first guess between those.
     """
     cdf, pdf = body.cdf_and_pdf(grid)
     low, high = np.maximum(cdf[:, :1], _OUTER_JOIN), np.minimum(cdf[:, -1:], 1 - _OUTER_JOIN)
-    levels = np.hstack([low, low + _JOIN_GAP, high - _JOIN_GAP, high])
+    levels = np.concatenate([low, low + _JOIN_GAP, high - _JOIN_GAP, high], axis=1)
+
     # Walk outward from the median, so that a wiggle beyond the connection points does no harm.
-    place, middle = np.arange(grid.size), np.argmin(np.nan_to_num(np.abs(cdf - 0.5), nan=1), axis=1)[:, None]
-    lefts = [np.where((cdf <= levels[:, [i]]) & (place <= middle), place, 0).max(axis=1) for i in (0, 1)]
-    rights = [
-        np.where((cdf >= levels[:, [i]]) & (place >= middle), place, place[-1]).min(axis=1) - 1
-        for i in (2, 3)
-    ]
-    cells = np.clip(np.column_stack(lefts + rights), 0, grid.size - 2)
-    needed = (place >= cells[:, :1]) & (place <= cells[:, 3:] + 1)
+    place = np.arange(grid.size, dtype=np.int16)
+    middle = np.fmin(np.abs(cdf - 0.5), 1).argmin(axis=1).astype(np.int16)[:, None]
+    to_left, to_right = (place <= middle) * place, (place >= middle) * place[::-1]
+    cells = np.empty(levels.shape, int)
+    for i in (0, 1):
+        cells[:, i] = ((cdf <= levels[:, i, None]) * to_left).max(axis=1)
+        cells[:, i + 2] = grid.size - 2 - ((cdf >= levels[:, i + 2, None]) * to_right).max(axis=1)
+    cells = np.minimum(np.maximum(cells, 0), grid.size - 2)
+
+    ends = cells.astype(np.int16)
+    needed = (place >= ends[:, :1]) & (place <= ends[:, 3:] + 1)
     sound = ((pdf > 0) | ~needed).all(axis=1) & (levels[:, 1] < 0.5) & (levels[:, 2] > 0.5)
-    return sound, levels, grid[cells], grid[cells + 1]
+    draw = np.arange(len(cdf))[:, None]
+    before, after = cdf[draw, cells], cdf[draw, cells + 1]
+    with np.errstate(all="ignore"):  # in draws that are not sound
+        guess = grid[cells] + (grid[1] - grid[0]) * (levels - before) / (after - before)
+    return sound, np.array([levels, grid[cells], grid[cells + 1], guess])
 
 
-def fit_stack(chain: Chain, prices: Array) -> Stack:
-    """Fit each row of `prices` with the highest degree, up to 4, that gives a sound density."""
-    strikes, vols, weights = blended_smile(chain, prices)
-    unit, root = float(strikes[-1] - strikes[0]), np.sqrt(weights / weights.max())
+def _fit_body(chain: Chain, blend: Blend, vols: Array) -> tuple[Body, NDArray[np.int_], Array]:
+    """Give each draw the highest degree that makes it sound. Return the degrees and `_connections` too."""
+    strikes, root = blend.strikes, np.sqrt(blend.weights / blend.weights.max())
+    unit = float(strikes[-1] - strikes[0])
     grid = strikes[0] + unit * _GRID
-    coefficients, degree = np.zeros((5, len(prices), 1)), np.zeros(len(prices), int)
+    design = ((strikes - chain.forward) / unit)[:, None] ** _POWERS * root[:, None]
+    widths = vols * (root * math.sqrt(chain.years))
+
+    coefficients, degree = np.zeros((_POWERS.size, len(vols), 1)), np.zeros(len(vols), int)
+    connections, todo = np.empty((4, len(vols), 4)), np.arange(len(vols))
     for attempt in _DEGREES:
-        if not (todo := np.flatnonzero(degree == 0)).size:
+        trial = np.zeros((_POWERS.size, todo.size, 1))
+        trial[: attempt + 1, :, 0] = np.linalg.pinv(design[:, : attempt + 1]) @ widths[todo].T
+        sound, connections[:, todo] = _connections(Body(trial, chain.forward, unit), grid)
+        coefficients[:, todo], degree[todo] = trial, attempt * sound
+        if not (todo := todo[~sound]).size:
             break
-        design = polynomial.polyvander((strikes - chain.forward) / unit, attempt) * root[:, None]
-        coefficients[:, todo] = 0
-        coefficients[: attempt + 1, todo, 0] = (
-            np.linalg.pinv(design) @ (vols[todo] * root).T * np.sqrt(chain.years)
-        )
-        degree[todo] = attempt * _connections(Body(coefficients[:, todo], chain.forward, unit), grid)[0]
     if not degree.any():
         raise FitError(
             "The fitted smile gives a negative density, or its strikes do not span the median, so no tails "
             "can be attached. Use the default of fit_density."
         )
-    coefficients[:, degree == 0] = coefficients[
-        :, [np.argmax(degree > 0)]
-    ]  # placeholders, to keep the rows finite
-    body = Body(coefficients, chain.forward, unit)
-    _, levels, below, above = _connections(body, grid)
+    if todo.size:  # placeholders, to keep the rows finite
+        first = [np.argmax(degree > 0)]
+        coefficients[:, todo], connections[:, todo] = coefficients[:, first], connections[:, first]
+    return Body(coefficients, chain.forward, unit), degree, connections
+
+
+def fit_stack(chain: Chain, prices: Array | None = None) -> Stack:
+    """Fit the chain's quotes or, in their place, each row of `prices`."""
+    blend = blend_of(chain)
+    body, degree, (levels, below, above, guess) = _fit_body(chain, blend, blended_vols(chain, blend, prices))
 
     def gap(x: Array) -> tuple[Array, Array]:
         cdf, pdf = body.cdf_and_pdf(x)
         return cdf - levels, pdf
 
-    x = solve_increasing(gap, below, above)
-    cdf, pdf = body.cdf_and_pdf(x)
-    points = [(x[:, [i]], cdf[:, [i]], pdf[:, [i]]) for i in range(4)]
-    left, right = fit_tail(-1, points[0], points[1]), fit_tail(1, points[3], points[2])
-    return Stack(body, left, right, degree, (float(strikes[0]), float(strikes[-1])))
+    margin = 1e-6 * (above - below)  # the outermost strike is often the answer, and rounding must not bar it
+    x = solve_increasing(gap, below - margin, above + margin, guess)
+    points = np.array([x, *body.cdf_and_pdf(x)])[..., None]
+    left = fit_tail(-1, outer=points[:, :, 0], inner=points[:, :, 1])
+    right = fit_tail(1, outer=points[:, :, 3], inner=points[:, :, 2])
+    return Stack(body, left, right, degree, (float(blend.strikes[0]), float(blend.strikes[-1])))
 
 
 class Figlewski(Density):
@@ -229,4 +264,4 @@ class Figlewski(Density):
 
 
 def fit_figlewski(chain: Chain) -> Density:
-    return Figlewski(chain, fit_stack(chain, chain.cleaning.priced.price[None]))
+    return Figlewski(chain, fit_stack(chain))

@@ -25,7 +25,7 @@ _STARTS = [[0.15, -0.25], [0.0, -0.05], [-0.15, 0.15]]  # log scale and shape: a
 def _through_zero(formula: Callable[[Any], Any], xi: Any, near: float = 1e-5) -> Array:
     """Evaluate a formula that divides by xi, bridging the removable singularity with a straight line."""
     small = np.abs(xi) < near
-    if not np.any(small):
+    if not small.any():
         return floats(formula(xi))
     above, below = formula(np.where(small, near, xi)), formula(np.where(small, -near, xi))
     return floats(below + (above - below) * small * (xi + near) / (2 * near))

@@ -1,7 +1,9 @@
 """Malz's density: a clamped cubic spline of implied volatility in the call's delta (section 10.3.2)."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -9,57 +11,96 @@ from scipy.special import ndtr, ndtri
 from riskkit._checks import Array, check_positive, floats
 from riskkit._numerics import solve_increasing
 from riskkit.densities.base import Fit, warn_of_problems
-from riskkit.densities.smile import SmileDensity, normal_pdf
+from riskkit.densities.smile import SmileDensity, normal_pdf, smile_cdf, smile_pdf
+from riskkit.densities.splines import clamped_spline
 from riskkit.errors import FitError, InputError
 from riskkit.options.chain import Chain
 from riskkit.options.terms import Terms
 
 DELTAS = np.array([0.10, 0.25, 0.40, 0.50, 0.60, 0.75, 0.90])
+_LATTICE = np.linspace(0, 1, 161)[1:-1]
+
+
+class _Point(NamedTuple):
+    """A point of the smile: k, its slope in d1, and s with its first two derivatives in k."""
+
+    k: Array
+    k_slope: Array
+    s: Array
+    slope: Array
+    bend: Array
+
+    def cdf(self) -> Array:
+        return smile_cdf(self.k, self.s, self.slope)
+
+    def pdf(self) -> Array:
+        return smile_pdf(self.k, self.s, self.slope, self.bend)
 
 
 class DeltaSpline(SmileDensity):
-    """The smile is flat beyond the outermost deltas. Derivatives are exact, not finite differences."""
+    """The smile is flat beyond the outermost deltas. Derivatives are exact, not finite differences.
+
+    `is_positive` tells whether the pdf is positive at every knot and on a fine lattice between them.
+    """
 
     def __init__(
         self, terms: Terms, deltas: Array, vols: Array, fit: Fit | None = None, method: str = "malz"
     ) -> None:
-        from scipy.interpolate import CubicSpline
-
         self.method, self.deltas, self.vols = method, deltas, vols
         # Knots are held as d1, in which the strike is explicit: k = s^2 / 2 - s d1.
-        self._knots = floats(ndtri(deltas / terms.largest_delta))
-        self._spline = CubicSpline(ndtr(self._knots), vols * np.sqrt(terms.years), bc_type="clamped")
-        self._d1 = np.union1d(np.linspace(self._knots[0], self._knots[-1], 161), self._knots)
-        self._k, slope, _, s, _, _ = self._along(self._d1)
-        if (s <= 0).any() or (slope >= 0).any():
+        knots, widths = floats(ndtri(deltas / terms.largest_delta)), vols * math.sqrt(terms.years)
+        self._spline = clamped_spline(ndtr(knots), widths)
+        self._d1 = np.unique(np.concatenate([knots[0] + (knots[-1] - knots[0]) * _LATTICE, knots]))
+        self._lattice = lattice = self._along(self._d1)
+        if lattice.s.min() <= 0 or lattice.k_slope.max() >= 0:
             raise FitError(
                 "This smile is so steep that two deltas share a strike, so it implies no density. "
                 "Check the volatilities, or use the default of fit_density."
             )
-        self.strikes = terms.forward * np.exp(self._along(self._knots)[0])
+        self._k, self.is_positive = lattice.k, bool(lattice.pdf().min() > 0)
+        self.strikes = terms.forward * np.exp(widths * (widths / 2 - knots))
         fit = fit or Fit()
-        super().__init__(
-            terms, replace(fit, quoted=fit.quoted or (float(self.strikes[-1]), float(self.strikes[0])))
-        )
+        if fit.quoted is None:
+            fit = replace(fit, quoted=(float(self.strikes[-1]), float(self.strikes[0])))
+        super().__init__(terms, fit)
 
-    def _along(self, d1: Array) -> tuple[Array, Array, Array, Array, Array, Array]:
-        """k and s at d1, each with its first two derivatives in d1."""
-        u, phi = ndtr(d1), normal_pdf(d1)
-        s, s1 = self._spline(u), self._spline(u, 1) * phi
-        s2 = self._spline(u, 2) * phi**2 - d1 * s1
-        return s * s / 2 - s * d1, (s - d1) * s1 - s, (s - d1) * s2 + s1 * s1 - 2 * s1, s, s1, s2
+    def _along(self, d1: Array) -> _Point:
+        phi = normal_pdf(d1)
+        s, by_delta, bend_by_delta = self._spline.at(ndtr(d1))
+        s1 = by_delta * phi  # s1, s2, k1 and k2 are derivatives in d1
+        s2 = bend_by_delta * phi * phi - d1 * s1
+        k1, k2 = (s - d1) * s1 - s, (s - d1) * s2 + s1 * (s1 - 2)
+        slope = s1 / k1
+        return _Point(k=s * (s / 2 - d1), k_slope=k1, s=s, slope=slope, bend=(s2 - slope * k2) / (k1 * k1))
 
     def _smile(self, k: Array) -> tuple[Array, Array, Array]:
         inner = np.clip(k, self._k[-1], self._k[0])
 
         def gap(d1: Array) -> tuple[Array, Array]:
-            here, slope, *_ = self._along(d1)
-            return inner - here, -slope
+            point = self._along(d1)
+            return inner - point.k, -point.k_slope
 
         d1 = solve_increasing(gap, self._d1[0], self._d1[-1], floats(np.interp(-inner, -self._k, self._d1)))
-        _, k1, k2, s, s1, s2 = self._along(d1)
-        curved = k == inner
-        return s, curved * s1 / k1, curved * (s2 * k1 - s1 * k2) / k1**3
+        point, curved = self._along(d1), k == inner
+        return point.s, curved * point.slope, curved * point.bend
+
+    def _ppf(self, p: Array) -> Array:
+        """Solve in d1, which spares a search for the strike inside each step."""
+        d1, cdf = self._d1[::-1], self._lattice.cdf()[::-1]
+        # The running maximum gives the first crossing where a negative pdf makes the CDF dip.
+        above = np.maximum.accumulate(cdf).searchsorted(p)
+        curved = (above > 0) & (above < cdf.size)
+        flat = self._lattice.s[np.where(above > 0, 0, -1)]
+        k, level, above = flat * (ndtri(p) - flat / 2), p[curved], above[curved]
+
+        def gap(d1: Array) -> tuple[Array, Array]:
+            point = self._along(d1)
+            return level - point.cdf(), -point.pdf() * point.k_slope
+
+        low, high = d1[above], d1[above - 1]
+        start = low + (high - low) * (cdf[above] - level) / (cdf[above] - cdf[above - 1])
+        k[curved] = self._along(solve_increasing(gap, low, high, start)).k
+        return floats(self.forward * np.exp(k))
 
     def _edges(self) -> Array:
         low, high = self.vols[[-1, 0]] * np.sqrt(self.years)

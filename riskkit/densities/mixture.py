@@ -40,10 +40,18 @@ class LognormalMixture(Density):
     def _ppf(self, p: Array) -> Array:
         if self.weights.size > 2:
             return super()._ppf(p)
-        own = self.means * np.exp(ndtri(p)[:, None] * self.widths - self.widths**2 / 2)  # these bracket it
+        wanted = ndtri(p)
+        own = self.means * np.exp(wanted[:, None] * self.widths - self.widths**2 / 2)  # these bracket it
         if self.weights.size == 1:
             return floats(own[:, 0])
-        return solve_increasing(lambda x: (self._cdf(x) - p, self._pdf(x)), own.min(axis=1), own.max(axis=1))
+
+        def gap(x: Array) -> tuple[Array, Array]:
+            """On the scale of normal scores the CDF is nearly straight, and Newton's method needs few steps."""
+            scores = self._scores(x)
+            score = ndtri(ndtr(scores) @ self.weights)
+            return score - wanted, normal_pdf(scores) @ (self.weights / self.widths) / (x * normal_pdf(score))
+
+        return solve_increasing(gap, own.min(axis=1), own.max(axis=1))
 
     def _call(self, strike: Array) -> Array:
         return floats(undiscounted(self.means, strike[..., None], self.widths, 1.0) @ self.weights)

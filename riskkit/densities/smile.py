@@ -13,9 +13,11 @@ from riskkit._checks import Array, check_positive, floats, unwrap
 from riskkit.densities.base import Density
 from riskkit.options.black import undiscounted
 
+_PEAK = float(1 / np.sqrt(2 * np.pi))
+
 
 def normal_pdf(z: Array) -> Array:
-    return floats(np.exp(-z * z / 2) / np.sqrt(2 * np.pi))
+    return floats(np.exp(-0.5 * (z * z)) * _PEAK)
 
 
 def smile_cdf(k: Array, s: Array, slope: Array) -> Array:
@@ -23,9 +25,23 @@ def smile_cdf(k: Array, s: Array, slope: Array) -> Array:
     return floats(ndtr(-d2) + normal_pdf(d2) * slope)
 
 
+def _stretch(ratio: Array, s: Array, slope: Array, bend: Array) -> Array:
+    """The density of k over the normal's at d2, where `ratio` is k / s."""
+    return floats((1 - ratio * slope) ** 2 / s + bend - 0.25 * s * slope * slope)
+
+
 def smile_pdf(k: Array, s: Array, slope: Array, bend: Array) -> Array:
     """The density of k, from the smile and its first two derivatives."""
-    return normal_pdf(-k / s - s / 2) / s * ((1 - k * slope / s) ** 2 - (s * slope / 2) ** 2 + s * bend)
+    ratio = k / s
+    return normal_pdf(ratio + 0.5 * s) * _stretch(ratio, s, slope, bend)
+
+
+def smile_cdf_and_pdf(k: Array, s: Array, slope: Array, bend: Array) -> tuple[Array, Array]:
+    """`smile_cdf` and `smile_pdf`, without repeating the work that they share."""
+    ratio = k / s
+    minus_d2 = ratio + 0.5 * s
+    height = normal_pdf(minus_d2)
+    return ndtr(minus_d2) + height * slope, height * _stretch(ratio, s, slope, bend)
 
 
 class SmileDensity(Density):

@@ -5,6 +5,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from riskkit._checks import Array, floats
+from riskkit._numerics import median
 from riskkit.options.quotes import ROUNDING, Quotes, Reason
 
 _NEIGHBOURS = 5  # a quote and two on each side: the fewest whose median two bad quotes cannot move
@@ -30,7 +31,7 @@ def _oddest(suspects: NDArray[np.intp], live: NDArray[np.intp], quotes: Quotes) 
 
     def oddness(i: int) -> float:
         nearest = np.argsort(np.abs(quotes.strike[live] - quotes.strike[i]), kind="stable")[:_NEIGHBOURS]
-        return float(round(abs(quotes.vol[i] - np.median(quotes.vol[live[nearest]])), 9))
+        return float(round(abs(quotes.vol[i] - median(quotes.vol[live[nearest]])), 9))
 
     return max(map(int, suspects), key=oddness)
 

@@ -1,8 +1,9 @@
 """One expiry's quotes on one day, cleaned and ready for an estimator."""
 
+import itertools
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ import pandas as pd
 from riskkit._checks import Array
 from riskkit.errors import DataWarning, InputError, warn
 from riskkit.options.arbitrage import arbitrage_at_mids
+from riskkit.options.black import invert
 from riskkit.options.cleaning import Cleaning, judge
 from riskkit.options.day import Day, Series, choose
 from riskkit.options.forward import Market
@@ -78,7 +80,7 @@ class Chain:
         True
         """
         day = Day(quotes, date, root, rate=rate, spot=spot, dividend_yield=dividend_yield)
-        return _build(cls, day, Market(day), choose(day.expiries, expiry, "expiry"))
+        return chain_of(day, choose(day.expiries, expiry, "expiry"), cls)
 
     def __repr__(self) -> str:
         name = f"{self.root} " if self.root else ""
@@ -151,8 +153,16 @@ def _warn_of_duplicates(series: Series) -> None:
         )
 
 
-def _build(kind: type[Chain], day: Day, market: Market, expiry: Any) -> Chain:
-    """From a day's table to one chain: pick the series, find its forward, then judge each quote."""
+class _Expiry(NamedTuple):
+    """A chain in the making: its series is picked and its forward found, but no quote is judged yet."""
+
+    date: pd.Timestamp
+    series: Series
+    terms: Terms
+    notes: list[str]
+
+
+def _prepare(day: Day, market: Market, expiry: Any) -> _Expiry:
     years, when = day.years(expiry), pd.Timestamp(expiry)
     if years <= 0:
         raise InputError(
@@ -166,8 +176,22 @@ def _build(kind: type[Chain], day: Day, market: Market, expiry: Any) -> Chain:
     if series.has_other_roots:
         notes.append(f"root {series.root}; pass root= for another")
     _warn_of_duplicates(series)
+    return _Expiry(date=when, series=series, terms=terms, notes=notes)
 
-    priced = series.priced._replace(vol=series.priced.implied_vols(terms, series.priced.price))
+
+def _implied_vols(expiries: list[_Expiry]) -> list[Array]:
+    """Those of all the expiries in one call, which costs little more than those of one."""
+    priced = [expiry.series.priced for expiry in expiries]
+    sizes = [quotes.row.size for quotes in priced]
+    _, forward, discount, years = np.repeat([expiry.terms for expiry in expiries], sizes, axis=0).T
+    price, strike, sign = np.concatenate([(q.price, q.strike, q.sign) for q in priced], axis=1)
+    vols = invert(price, forward, strike, years, sign, discount)
+    return [vols[end - size : end] for size, end in zip(sizes, itertools.accumulate(sizes), strict=True)]
+
+
+def _finish(kind: type[Chain], day: Day, expiry: _Expiry, vols: Array) -> Chain:
+    series, terms = expiry.series, expiry.terms
+    priced = series.priced._replace(vol=vols)
     cleaning = Cleaning(
         table=day.table,
         priced=priced,
@@ -177,15 +201,21 @@ def _build(kind: type[Chain], day: Day, market: Market, expiry: Any) -> Chain:
     )
     return kind(
         date=pd.Timestamp(day.date),
-        expiry=when,
+        expiry=expiry.date,
         root=series.root,
         spot=terms.spot,
         forward=terms.forward,
         discount=terms.discount,
         years=terms.years,
-        notes=tuple(notes),
+        notes=tuple(expiry.notes),
         cleaning=cleaning,
     )
+
+
+def chain_of(day: Day, expiry: Any, kind: type[Chain] = Chain) -> Chain:
+    """From a day's table to one chain: pick the series, find its forward, then judge each quote."""
+    prepared = _prepare(day, Market(day), expiry)
+    return _finish(kind, day, prepared, *_implied_vols([prepared]))
 
 
 def chains(
@@ -211,10 +241,11 @@ def chains(
     (5, {})
     """
     day = Day(quotes, date, root, rate=rate, spot=spot, dividend_yield=dividend_yield)
-    market, built, failed = Market(day), [], {}
+    market, prepared, failed = Market(day), [], {}
     for expiry in day.expiries:
         try:
-            built.append(_build(Chain, day, market, expiry))
+            prepared.append(_prepare(day, market, expiry))
         except InputError as error:
             failed[pd.Timestamp(expiry)] = str(error)
-    return built, failed
+    vols = _implied_vols(prepared) if prepared else []
+    return [_finish(Chain, day, *both) for both in zip(prepared, vols, strict=True)], failed

@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from riskkit._checks import Array
+from riskkit._numerics import median
 from riskkit.options.arbitrage import tradable_arbitrage
 from riskkit.options.quotes import Quotes, Reason
 from riskkit.options.terms import Terms
@@ -40,6 +41,13 @@ class Cleaning:
         return self.table.iloc[rows[order]].assign(reason=[Reason(reason).words for reason in reasons[order]])
 
 
+def _first_fault(faults: dict[Reason, NDArray[np.bool_]], size: int) -> Reasons:
+    reasons = np.zeros(size, int)
+    for reason, where in reversed(faults.items()):
+        reasons[where] = reason.value
+    return reasons
+
+
 def _by_mids(quotes: Quotes) -> tuple[Quotes, Reasons]:
     bid, ask = quotes.bid, quotes.ask
     faults = {
@@ -48,9 +56,9 @@ def _by_mids(quotes: Quotes) -> tuple[Quotes, Reasons]:
         Reason.BID_ABOVE_ASK: bid > ask,
         Reason.NO_BID: ~(bid > 0),
     }
-    reasons = np.select(list(faults.values()), list(faults))
+    reasons = _first_fault(faults, bid.size)
     quotes, kept = quotes._replace(price=(bid + ask) / 2), reasons == Reason.KEPT
-    is_one_price_twice = kept.any() and np.median((ask - bid)[kept]) == 0
+    is_one_price_twice = kept.any() and median((ask - bid)[kept]) == 0
     return _without_spreads(quotes) if is_one_price_twice else quotes, reasons
 
 
@@ -60,7 +68,7 @@ def _by_prices(quotes: Quotes) -> tuple[Quotes, Reasons]:
         Reason.NO_QUOTE: ~(quotes.price > 0),
         Reason.NOT_TRADED: (quotes.volume == 0) & (quotes.volume > 0).any(),
     }
-    return _without_spreads(quotes), np.select(list(faults.values()), list(faults))
+    return _without_spreads(quotes), _first_fault(faults, quotes.row.size)
 
 
 def _without_spreads(quotes: Quotes) -> Quotes:
@@ -73,7 +81,8 @@ def screen(quotes: Quotes) -> tuple[Quotes, Reasons]:
     has_mids = (quotes.ask > 0).any() or not (quotes.price > 0).any()
     quotes, reasons = _by_mids(quotes) if has_mids else _by_prices(quotes)
     good = np.flatnonzero(reasons == Reason.KEPT)
-    again = (np.diff(quotes.strike[good]) == 0) & (np.diff(quotes.sign[good]) == 0)
+    strike, sign = quotes.strike[good], quotes.sign[good]
+    again = (strike[1:] == strike[:-1]) & (sign[1:] == sign[:-1])
     reasons[good[1:][again]] = Reason.DUPLICATE
     return quotes, reasons
 

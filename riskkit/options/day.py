@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from riskkit._calendar import as_timestamp, last_trading_day, quote_days
-from riskkit._checks import Array, check_positive, check_rate, floats, listing
+from riskkit._checks import PLAUSIBLE_RATES, Array, check_positive, check_rate, floats, listing
 from riskkit._spelling import KINDS
 from riskkit.errors import InputError
 from riskkit.options.cleaning import Unpriced, screen
@@ -36,13 +36,14 @@ def check_table(quotes: Any) -> None:
 
 def dates_of(quotes: pd.DataFrame, name: str) -> Any:
     column = quotes[name]
-    if column.isna().any():
-        raise InputError(f"Row {column.index[column.isna()][0]} has no {name}. Fill it in or remove the row.")
-    if column.dtype.kind != "M":
-        codes, values = pd.factorize(column)
-        return np.array([as_timestamp(value, name) for value in values], "datetime64[us]")[codes]
     local = column.dt.tz_localize(None) if isinstance(column.dtype, pd.DatetimeTZDtype) else column
-    return local.to_numpy().astype("datetime64[D]").astype("datetime64[us]")
+    values = local.to_numpy()
+    if (missing := pd.isna(values)).any():
+        raise InputError(f"Row {column.index[missing][0]} has no {name}. Fill it in or remove the row.")
+    if column.dtype.kind != "M":
+        codes, distinct = pd.factorize(column)
+        return np.array([as_timestamp(value, name) for value in distinct], "datetime64[us]")[codes]
+    return values.astype("datetime64[D]").astype("datetime64[us]")
 
 
 def choose(available: Any, wanted: object, name: str) -> Any:
@@ -86,13 +87,18 @@ class Day:
 
     def __init__(self, quotes: pd.DataFrame, date: object, root: str | None, **given: float | None) -> None:
         check_table(quotes)
-        dates = quote_days(dates_of(quotes, "date"))
-        self.date = choose(np.unique(dates), date, "date")
-        self.table = quotes if (dates == self.date).all() else quotes[dates == self.date]
+        dates = dates_of(quotes, "date")
+        if (dates == dates[0]).all():  # as on each day of a panel
+            self.date, self.table = choose(last_trading_day(dates[:1]), date, "date"), quotes
+        else:
+            dates = quote_days(dates)
+            self.date = choose(np.unique(dates), date, "date")
+            self.table = quotes[dates == self.date]
+        self._columns = set(quotes.columns.tolist())
         self.expiry = last_trading_day(dates_of(self.table, "expiry"))
         self.expiries = np.unique(self.expiry)
         self._root = root
-        self._roots = self.table["root"].fillna("").astype(str).to_numpy() if "root" in self.table else None
+        self._roots = self._text("root") if "root" in self._columns else None
         self._market = {
             name: self._numbers(name) if value is None else np.full(len(self.table), float(value))
             for name, value in given.items()
@@ -103,19 +109,24 @@ class Day:
         self._order = np.lexsort((self._quotes.sign, self._quotes.strike))
 
     def _as_arrays(self) -> Quotes:
-        codes, kinds = pd.factorize(self.table["kind"], use_na_sentinel=False)
-        if unknown := [kind for kind in kinds if str(kind).strip().lower() not in KINDS]:
+        kinds = np.asarray(self.table["kind"].array, object).tolist()
+        spellings = {kind: KINDS.get(str(kind).strip().lower()) for kind in dict.fromkeys(kinds)}
+        if unknown := [kind for kind, meaning in spellings.items() if meaning is None]:
             raise InputError(f"kind must be 'call' or 'put', not {unknown[0]!r}.")
-        sign = floats([1 if KINDS[kind.strip().lower()] == "call" else -1 for kind in kinds])[codes]
+        sign = floats([1.0 if spellings[kind] == "call" else -1.0 for kind in kinds])
         numbers = {
             name: self._numbers(name) for name in ("strike", "bid", "ask", "price", "open_interest", "volume")
         }
         check_positive(strike=numbers["strike"])
         return Quotes(row=np.arange(sign.size), sign=sign, vol=np.full(sign.size, np.nan), **numbers)
 
+    def _text(self, name: str) -> Any:
+        values = np.asarray(self.table[name].array, object)
+        return np.where(pd.isna(values), "", values).astype(str)
+
     def _numbers(self, name: str) -> Array:
-        if name not in self.table:
-            return np.full(len(self.table), np.nan)
+        if name not in self._columns:
+            return np.full(self.expiry.size, np.nan)
         try:
             return floats(self.table[name].to_numpy(float, na_value=np.nan))
         except (TypeError, ValueError) as error:
@@ -154,7 +165,9 @@ class Day:
                 raise InputError("The quotes have no root column. Leave root= out.")
             return np.ones(rows.size, bool), None
         roots = self._roots[rows]
-        names = sorted(set(roots), key=lambda name: (len(name), name))
+        names = sorted(set(roots.tolist()), key=lambda name: (len(name), name))
+        if len(names) == 1 and self._root is None:
+            return np.ones(rows.size, bool), names[0]
         groups = self._root_groups(rows, roots, names)
         if self._root is None:
             sizes = [np.isin(roots, group).sum() for group in groups]
@@ -173,6 +186,9 @@ class Day:
         """The "spot", "rate" or "dividend_yield" that was given for these rows, or NaN."""
         values = self._market[name][rows]
         values = values[values > 0] if name == "spot" else values[~np.isnan(values)]
-        if name != "spot":
+        if not values.size:
+            return math.nan
+        values.sort()
+        if name != "spot" and not PLAUSIBLE_RATES[0] <= values[0] <= values[-1] <= PLAUSIBLE_RATES[1]:
             check_rate(values, name)
-        return float(np.sort(values)[values.size // 2]) if values.size else math.nan
+        return float(values[values.size // 2])

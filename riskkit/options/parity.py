@@ -40,7 +40,8 @@ def implied_discount(pairs: Pairs, shared_error: float) -> tuple[float, float]:
     some = np.argsort(np.abs(x))[:_PAIRS_FOR_SLOPE]
     apart = ~np.eye(some.size, dtype=bool)
     rise, run = ((v[some, None] - v[some])[apart].reshape(some.size, -1) for v in (gap, x))
-    slope = median(np.median(rise / run, axis=1))
+    slopes = np.sort(rise / run, axis=1)
+    slope = median(slopes[:, (some.size - 2) // 2] + slopes[:, (some.size - 1) // 2]) / 2
     errors = (gap - slope * x - median((gap - slope * x)[some])) / width
     floor = 1e-12 * median(strike / width)
     for _ in range(6):

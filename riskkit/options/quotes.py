@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from riskkit._checks import Array, floats
+from riskkit._numerics import median
 from riskkit.options.black import invert
 from riskkit.options.parity import Pairs
 from riskkit.options.terms import Terms
@@ -51,7 +52,7 @@ class Quotes(NamedTuple):
     volume: Array
 
     def take(self, which: Any) -> "Quotes":
-        return Quotes._make(values[which] for values in self)
+        return Quotes._make([values[which] for values in self])
 
     @property
     def has_spreads(self) -> bool:
@@ -60,21 +61,19 @@ class Quotes(NamedTuple):
     def half_spreads(self) -> Array:
         """Half of each spread, but no less than a tenth of the typical one: a locked quote is not exact."""
         half = (self.ask - self.bid) / 2
-        return floats(np.maximum(half, np.median(half) / 10))
+        return floats(np.maximum(half, median(half) / 10))
 
     def implied_vols(self, terms: Terms, prices: Array) -> Array:
         """The volatilities of these contracts at the `prices`, which may have a row for each of many draws."""
         return invert(prices, terms.forward, self.strike, terms.years, self.sign, terms.discount)
 
     def pairs(self) -> Pairs:
-        calls, puts = np.flatnonzero(self.sign > 0), np.flatnonzero(self.sign < 0)
-        strike, i, j = np.intersect1d(
-            self.strike[calls], self.strike[puts], assume_unique=True, return_indices=True
-        )
-        call, put = calls[i], puts[j]
+        """Of quotes without duplicates. Within a strike they are sorted by sign, the put before the call."""
+        (put,) = (self.strike[1:] == self.strike[:-1]).nonzero()
+        call = put + 1
         if self.has_spreads:
             half = self.half_spreads()
             width = np.hypot(half[call], half[put])
         else:  # a trade deep in the money is the likeliest to be stale
             width = np.sqrt(self.price[call] + self.price[put])
-        return Pairs(strike, self.price[call] - self.price[put], width)
+        return Pairs(self.strike[put], self.price[call] - self.price[put], width)

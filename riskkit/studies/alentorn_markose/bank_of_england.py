@@ -8,6 +8,7 @@ from scipy.special import ndtr
 from riskkit._checks import Array, floats
 from riskkit.densities.base import Density, Fit, warn_of_problems
 from riskkit.densities.malz import DeltaSpline
+from riskkit.densities.splines import smoothing_spline
 from riskkit.errors import FitError
 from riskkit.options.chain import Chain
 from riskkit.studies.alentorn_markose.horizons import DayQuotes, day_chains, terms_at
@@ -19,8 +20,6 @@ _FEWEST_STRIKES = 5
 
 def _smile_by_delta(chain: Chain) -> Array:
     """A smoothing spline weighted by vega squared, continued in a straight line beyond the quotes."""
-    from scipy.interpolate import make_smoothing_spline
-
     quotes = chain.used
     s = quotes.vol * np.sqrt(chain.years)
     d1 = np.log(chain.forward / quotes.strike) / s + s / 2
@@ -31,11 +30,12 @@ def _smile_by_delta(chain: Chain) -> Array:
         )
     vega_squared = np.maximum(np.exp(-d1 * d1), 1e-4)
     weights = np.bincount(place, vega_squared)
-    spline = make_smoothing_spline(
+    spline = smoothing_spline(
         deltas, np.bincount(place, vega_squared * quotes.vol) / weights, weights / weights.sum(), _SMOOTHING
     )
     inner = np.clip(_DELTAS, deltas[0], deltas[-1])
-    return floats(spline(inner) + spline(inner, 1) * (_DELTAS - inner))
+    vols, slopes, _ = spline.at(inner)
+    return floats(vols + slopes * (_DELTAS - inner))
 
 
 def constant_maturity_density(quotes: DayQuotes, days: float, **options: Any) -> Density:
@@ -67,5 +67,6 @@ def constant_maturity_density(quotes: DayQuotes, days: float, **options: Any) ->
     vols = floats(sum(share * _smile_by_delta(chain) for chain, share in shares.items()))
     quoted = max(float(c.used.strike[0]) for c in shares), min(float(c.used.strike[-1]) for c in shares)
     density = DeltaSpline(terms, _DELTAS * terms.largest_delta, vols, Fit(quoted=quoted), "bank-of-england")
-    warn_of_problems(density)
+    if not density.is_positive:  # the one problem that it can have; the full diagnostics are slow
+        warn_of_problems(density)
     return density

@@ -51,7 +51,7 @@ def monthly_chain(rows: pd.DataFrame, monthly: bool = True) -> Chain:
 @known_as("5d3d8233c93a195ccb8127bfaf27eebe")
 def _day(rows: pd.DataFrame, rng: Seed, draws: int, monthly: bool) -> dict[str, Any]:
     chain = monthly_chain(rows, monthly)
-    stack = fit_stack(chain, chain.cleaning.priced.price[None])
+    stack = fit_stack(chain)
     row: dict[str, Any] = {
         "expiry": chain.expiry,
         "days": round(365 * chain.years),

@@ -17,19 +17,27 @@ _TAIL = 0.05  # of the paper's VaR and ES; never above the left tail's own mass
 def _bounds(gains: Array, masses: Array) -> Array:
     """`riskkit.foster_hart` for each row."""
     gains = np.maximum(gains, -1 + 1e-15)
-    mean = (gains * masses).sum(axis=1)
-    bounds = floats(mean > 1e-13 * (np.abs(gains) * masses).sum(axis=1))
-    rows = np.flatnonzero((bounds > 0) & ((np.log1p(gains) * masses).sum(axis=1) < 0))
-    gains, masses = gains[rows], masses[rows]
+    weighted = gains * masses
+    mean = weighted.sum(axis=1)
+    bounds = floats(mean > 1e-13 * np.abs(weighted).sum(axis=1))
+    solvable = (bounds > 0) & (np.vecdot(np.log1p(gains), masses) < 0)
+    if not solvable.any():
+        return bounds
+    if not solvable.all():
+        gains, masses, weighted, mean = (values[solvable] for values in (gains, masses, weighted, mean))
 
     def decline(f: Array) -> tuple[Array, Array]:
         """Minus the growth per unit staked, and its slope."""
         staked = f[:, None] * gains
-        growth = np.einsum("ij,ij->i", np.log1p(staked), masses)
-        return -growth / f, (growth - np.einsum("ij,ij->i", staked / (1 + staked), masses)) / f**2
+        growth = np.vecdot(np.log1p(staked), masses) / f
+        staked += 1
+        return -growth, (growth - np.vecdot(np.reciprocal(staked, out=staked), weighted)) / f
 
-    start = np.minimum(2 * mean[rows] / (gains**2 * masses).sum(axis=1), 0.95)
-    bounds[rows] = solve_increasing(decline, np.zeros(rows.size), np.ones(rows.size), start)
+    # Start where the first three terms of the growth's series in f add up to nothing.
+    second, third = np.vecdot(weighted, gains), np.vecdot(weighted * gains, gains)
+    start = 4 * mean / (second + np.sqrt(np.maximum(second**2 - 16 / 3 * mean * third, 0)))
+    low, high = np.zeros(mean.size), np.ones(mean.size)
+    bounds[solvable] = solve_increasing(decline, low, high, np.minimum(start, 0.95))
     return bounds
 
 
@@ -40,18 +48,18 @@ def measures_of(chain: Chain, stack: Stack) -> dict[str, Array]:
             "These measures are of returns, and the quotes have no spot. Pass spot= to read_quotes."
         )
     prices, masses = stack.quadrature()
-    mean = (prices * masses).sum(axis=1, keepdims=True)
+    mean = np.vecdot(prices, masses)[:, None]
     gap = prices - mean
     spread = gap * gap * masses
-    second, third, fourth = spread.sum(axis=1), (spread * gap).sum(axis=1), (spread * gap * gap).sum(axis=1)
+    second, third, fourth = spread.sum(axis=1), np.vecdot(spread, gap), np.vecdot(spread * gap, gap)
     left, dividends = stack.left, spot / discount - forward
     depth = np.maximum(np.log(left.t0 / -np.log1p(-_TAIL / left.boost - left.mass_beyond(left.end))), 0)
     worst, worst_masses = tail_quadrature(left, depth)
     return {
-        "fh": _bounds((prices + dividends) / spot - 1, masses),
-        "fh_pinned": _bounds((prices * forward / mean + dividends) / spot - 1, masses),
+        "fh": _bounds(prices / spot + (dividends / spot - 1), masses),
+        "fh_pinned": _bounds(prices * (forward / mean / spot) + (dividends / spot - 1), masses),
         "var": -np.log(left.price_at(depth)[:, 0] / spot) / years,
-        "es": -(np.log(np.maximum(worst / spot, 1e-300)) * worst_masses).sum(axis=1) / _TAIL / years,
+        "es": -np.vecdot(np.log(np.maximum(worst / spot, 1e-300)), worst_masses) / _TAIL / years,
         "volatility": np.sqrt(second / years) / spot,
         "skewness": third / second**1.5,
         "kurtosis": fourth / second**2 - 3,
@@ -83,7 +91,7 @@ def figlewski_measures(chain: Chain, draws: int = 0, rng: Seed = None) -> pd.Dat
     (500, 10)
     """
     check_count(0, draws=draws)
-    stack = fit_stack(chain, chain.cleaning.priced.price[None])
+    stack = fit_stack(chain)
     return pd.DataFrame(redrawn_measures(chain, stack, draws, rng) if draws else measures_of(chain, stack))
 
 

@@ -20,6 +20,7 @@ from riskkit.studies.panel.sources import split_days
 Row = dict[str, Any]
 _OWN_COLUMNS = ("outcome", "reason", "warnings")
 _BATCH_ROWS, _BATCH_DAYS = 50_000, 16
+_WORKING_BYTES = 16_000_000
 
 
 @cache
@@ -27,6 +28,16 @@ def _thread_pools() -> Any:
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()
+
+
+@cache
+def _keep_working_memory() -> None:
+    """Stop the C library from handing a day's arrays back to the system, only to ask for them again.
+
+    That costs a bootstrap a third of its time on Linux. glibc keeps twice the largest block that it has seen
+    freed (see M_MMAP_THRESHOLD in mallopt(3)), so we free a large one. It is never touched, and takes no memory.
+    """
+    np.empty(_WORKING_BYTES, np.uint8)
 
 
 def _plain(name: str, value: Any) -> Any:
@@ -62,6 +73,7 @@ def _run_day(function: Callable[..., Any], date: pd.Timestamp, rows: pd.DataFram
 def _run_batch(
     function: Callable[..., Any], batch: list[Any], seed: int | None
 ) -> list[tuple[pd.Timestamp, str, Row]]:
+    _keep_working_memory()
     with _thread_pools().limit(limits=1):  # threads change the order of sums, and so the last digits
         return [(date, key, _run_day(function, date, rows, seed)) for date, key, rows in batch]
 
