@@ -81,6 +81,11 @@ def targets(chains: Sequence[Chain], weights: Weights | Sequence[Array] = "equal
     return Targets(strike, call, weight, *columns)
 
 
+def is_inside(value: Any, bound: Any) -> Any:
+    """A search can only approach a bound, so a value within 1% of it counts as there."""
+    return np.abs(value) < 0.99 * bound
+
+
 class Solution(NamedTuple):
     parameters: Array  # by (parameter, row, 1), as a model takes them
     converged: NDArray[np.bool_]  # by row

@@ -7,6 +7,7 @@ import pandas as pd
 # Beyond these, a flaw is more than the error of the quadrature.
 _NEGATIVE_MASS, _MEAN_ERROR, _MASS_BELOW_ZERO = 1e-6, 1e-4, 1e-4
 #: A density whose mean is further than this from the forward is of no use to a study.
+#: It is about twenty times the usual miss of Figlewski's method on a full chain.
 BAD_MEAN_ERROR = 0.01
 
 

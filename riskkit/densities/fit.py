@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeAlias
 
-from riskkit.densities import figlewski, gev, malz, mixture, smooth
+from riskkit.densities import figlewski, figlewski_smile, gev, malz, mixture, smooth
 from riskkit.densities.base import Density, warn_of_problems
 from riskkit.densities.calibration import Weights
 from riskkit.errors import FitError, InputError
@@ -21,7 +21,7 @@ class Estimator(NamedTuple):
 
 ESTIMATORS = {
     "smooth": Estimator(smooth.fit_smooth, 5),
-    "figlewski": Estimator(figlewski.fit_figlewski, figlewski.FEWEST_STRIKES),
+    "figlewski": Estimator(figlewski.fit_figlewski, figlewski_smile.FEWEST_STRIKES),
     "malz": Estimator(malz.fit_malz, 5),
     "gev": Estimator(gev.fit_gev, 4, gev.fit_gevs),
     "mixture": Estimator(mixture.fit_mixture, 5, mixture.fit_mixtures),

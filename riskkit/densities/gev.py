@@ -13,7 +13,7 @@ from scipy import special
 
 from riskkit._checks import Array, floats
 from riskkit.densities.base import Density, Fit
-from riskkit.densities.calibration import Weights, calibrate, targets
+from riskkit.densities.calibration import Weights, calibrate, is_inside, targets
 from riskkit.options.chain import Chain
 from riskkit.options.terms import Terms
 
@@ -147,11 +147,6 @@ def bounded_xi(parameter: Any) -> tuple[Array, Array]:
     return LARGEST_XI * share, LARGEST_XI * (1 - share * share)
 
 
-def is_inside_bounds(xi: float) -> bool:
-    """The search can only approach its bound, so a shape within 1% of it counts as there."""
-    return bool(abs(xi) < 0.99 * LARGEST_XI)
-
-
 def fit_gevs(chains: Sequence[Chain], weights: Weights = "equal") -> list[Density]:
     """Fit each chain on its own, in one search."""
     quotes = targets(chains, weights)
@@ -166,7 +161,7 @@ def fit_gevs(chains: Sequence[Chain], weights: Weights = "equal") -> list[Densit
     scales, shapes = (typical * np.exp(log_scale))[:, 0].tolist(), bounded_xi(shape)[0][:, 0].tolist()
     refit = partial(fit_gev, weights=weights)
     return [
-        GEV(chain.terms, scale, xi, Fit(chain, refit, converged=bool(ended) and is_inside_bounds(xi)))
+        GEV(chain.terms, scale, xi, Fit(chain, refit, converged=bool(ended and is_inside(xi, LARGEST_XI))))
         for chain, scale, xi, ended in zip(chains, scales, shapes, converged, strict=True)
     ]
 

@@ -11,7 +11,7 @@ from scipy.special import expit, ndtr, ndtri
 from riskkit._checks import Array, floats
 from riskkit._numerics import solve_increasing
 from riskkit.densities.base import Density, Fit
-from riskkit.densities.calibration import Solution, Targets, Weights, calibrate, targets
+from riskkit.densities.calibration import Solution, Targets, Weights, calibrate, is_inside, targets
 from riskkit.densities.smile import normal_pdf
 from riskkit.options.black import undiscounted
 from riskkit.options.chain import Chain
@@ -178,7 +178,9 @@ def mixture_calls(strike: Array, scales: Scales, parameters: Array) -> tuple[Arr
 
 def calibrate_mixture(quotes: Targets) -> Solution:
     model = partial(mixture_calls, quotes.strike, Scales.at(quotes, quotes.forward, quotes.years))
-    return calibrate(model, quotes, _STARTS, tries=2, pull=3e-4)
+    parameters, converged = calibrate(model, quotes, _STARTS, tries=2, pull=3e-4)
+    inside = is_inside(_held(parameters)[0][..., 0].T, _LIMITS).all(axis=1)
+    return Solution(parameters=parameters, converged=converged & inside)
 
 
 def fit_mixtures(chains: Sequence[Chain], weights: Weights = "equal") -> list[Density]:

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from riskkit._calendar import last_trading_day
 from riskkit._checks import check_positive
 from riskkit.errors import InputError
 from riskkit.options.chain import Chain, chains
@@ -41,6 +42,12 @@ def _total_variance(chain: Chain) -> float:
     )
 
 
+def _ends_the_week(chain: Chain) -> bool:
+    """Whether it expires on a Friday, or on the Thursday before Good Friday."""
+    expiry = chain.expiry.to_datetime64()
+    return bool(last_trading_day(expiry + np.timedelta64(2, "D")) == expiry)
+
+
 def vix(
     quotes: pd.DataFrame,
     days: float = 30,
@@ -52,8 +59,9 @@ def vix(
     """The model-free volatility over `days`, as a decimal, by Cboe's VIX formula.
 
     It interpolates total variance between the two expiries around the horizon, or extrapolates from the
-    nearest two. Unlike Cboe it counts whole days, takes any weekday's expiry from a week out, and uses
-    the forward of `Chain`.
+    nearest two. Like Cboe it takes Friday expiries only; where those do not lie on both sides of the horizon,
+    as in a market that expires on another day, it takes any. Unlike Cboe it counts whole days, and uses the
+    forward of `Chain`. Expiries under a week away serve only for a horizon that is shorter still.
 
     Examples
     --------
@@ -66,6 +74,9 @@ def vix(
     built, failed = chains(quotes, date=date, root=root, rate=rate)
     years = days / 365
     usable = [chain for chain in built if chain.years >= min(7 / 365, years)]
+    fridays = [chain for chain in usable if _ends_the_week(chain)]
+    if fridays and fridays[0].years <= years <= fridays[-1].years:
+        usable = fridays
     for chain in usable:
         if np.isclose(chain.years, years):
             return float(np.sqrt(_total_variance(chain) / years))

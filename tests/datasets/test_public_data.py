@@ -41,6 +41,7 @@ def test_each_expiry_gives_a_valid_density_or_a_reason(name):
 @pytest.mark.public_data
 def test_the_vix_formula_against_cboes_close():
     assert 100 * rk.options.vix(load("spx-2011-01-24")) == pytest.approx(load("vix")["2011-01-24"], abs=0.3)
+    assert 100 * rk.options.vix(load("spx-2020-03-20")) == pytest.approx(load("vix")["2020-03-20"], abs=0.05)
 
 
 @pytest.mark.public_data

@@ -141,6 +141,18 @@ def test_vix_interpolates_total_variance():
         rk.options.vix(quotes, days=300)
 
 
+def test_vix_takes_fridays_where_they_bracket_the_horizon():
+    strikes = np.arange(50, 180, 0.25)
+    flat = {
+        days: table(days, strikes, 1e-6, vol) for days, vol in {28: 0.2, 31: 0.3, 33: 0.3, 35: 0.2}.items()
+    }
+    assert rk.options.vix(pd.concat(flat.values())) == pytest.approx(0.2, rel=1e-3)
+    assert rk.options.vix(pd.concat([flat[28], flat[31], flat[33]]), 32) == pytest.approx(0.3, rel=1e-3)
+    # 2 April 2021 was Good Friday, so that week's expiry was the Thursday, 83 days on.
+    easter = pd.concat([table(days, strikes, 1e-6, vol) for days, vol in {77: 0.3, 83: 0.2, 91: 0.3}.items()])
+    assert rk.options.vix(easter, 83) == pytest.approx(0.2, rel=1e-3)
+
+
 def test_vix_stops_at_two_missing_bids():
     quotes = table(28)
     quotes.loc[quotes.strike.isin([88, 90]) & (quotes.kind == "put"), "bid"] = 0

@@ -28,6 +28,24 @@ def test_a_stand_in_gets_a_banner_a_stamp_and_no_match(shown, tmp_path):
     assert book.score.to_frame().verdict.tolist() == ["illustrates"]
 
 
+def test_the_daily_table_is_saved_whole_with_its_dates_and_stamp(shown, tmp_path):
+    book = Chapter("demo", tmp_path)
+    table = pd.DataFrame({"xi": [1 / 3, None]}, pd.to_datetime(["2010-05-03", "2010-05-04"]))
+    book.daily(table, "simulated")
+    assert (tmp_path / "tables/demo/daily.csv").read_text().splitlines() == [
+        "date,xi,data",
+        f"2010-05-03,{1 / 3},simulated data",
+        "2010-05-04,,simulated data",
+    ]
+    with pytest.raises(ValueError, match="needs dates"):
+        book.daily(table.reset_index(drop=True), "simulated")
+
+
+def test_a_part_of_a_download_names_the_download(shown):
+    assert Chapter("demo").load("txo-futures") is None
+    assert "riskkit fetch txo-2003-2006" in shown[0]["text/plain"]
+
+
 def test_an_answer_key_has_no_stand_in(shown):
     assert Chapter("demo").load("boe-ftse-densities") is None
     assert "left out" in shown[0]["text/plain"]

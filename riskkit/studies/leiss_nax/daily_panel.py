@@ -9,6 +9,7 @@ import pandas as pd
 
 from riskkit._calendar import last_trading_day, third_friday
 from riskkit._checks import Seed, check_count, check_rate
+from riskkit.densities.diagnostics import BAD_MEAN_ERROR
 from riskkit.densities.figlewski import Figlewski, fit_stack
 from riskkit.errors import DataWarning, FitError, InputError, warn
 from riskkit.options.chain import Chain
@@ -20,7 +21,6 @@ from riskkit.studies.panel.run import run_panel
 _BANDED = ("fh", "fh_pinned", "var", "es", "volatility", "skewness", "kurtosis", "left_tail")
 _WEEK = 7  # days: the paper's shortest time to expiry
 _OLDEST_RATE = pd.Timedelta(days=31)  # so that a monthly series will do
-_LARGEST_MISS = 0.01  # of the forward: about twenty times the usual miss on a full chain
 
 
 def _monthly_expiry(day: pd.Timestamp) -> pd.Timestamp:
@@ -123,10 +123,10 @@ def _judge(table: pd.DataFrame) -> None:
     if "mean_error" in table:
         fitted = table["outcome"] == "ok"
         no_tail = fitted & table["fallback"].str.contains("Gumbel", na=False)
-        missed = fitted & (table["mean_error"].abs() > _LARGEST_MISS)
+        missed = fitted & (table["mean_error"].abs() > BAD_MEAN_ERROR)
         table.loc[no_tail | missed, "outcome"] = "misfit"
         table.loc[no_tail, "reason"] = "No GEV shape within the bounds matches a tail."
-        table.loc[missed, "reason"] = f"The mean misses the forward by over {_LARGEST_MISS:.0%}."
+        table.loc[missed, "reason"] = f"The mean misses the forward by over {BAD_MEAN_ERROR:.0%}."
     if "days" in table:
         table.loc[table["days"] < _WEEK, ["outcome", "reason"]] = [
             "last week",

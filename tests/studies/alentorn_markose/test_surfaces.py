@@ -2,10 +2,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from scipy import integrate, stats
+from scipy import integrate, optimize, stats
 
 import riskkit as rk
 from riskkit import studies
+from riskkit.densities.gev import GEV
+from riskkit.densities.mixture import LognormalMixture
 from riskkit.errors import DensityWarning, FitError, InputError
 
 DAY, MATURITIES = pd.Timestamp("2021-01-08"), (14, 35, 91, 182)
@@ -127,3 +129,58 @@ def test_a_thin_expiry_is_left_out_with_its_reason():
     structure = studies.term_structure(quotes.drop(quotes.index[6:20]), rate=0.02)
     assert list(structure.densities) == [35, 91, 182]
     assert "needs 4" in structure.left_out[DAY + pd.Timedelta(days=14)]
+
+
+def test_a_fit_at_its_bound_stays_out_of_the_scaling_law():
+    sound, wild = gev_day(0.1, 0.15, 0.5), gev_day(-1.2, 0.15, 0.5)
+    quotes = pd.concat([sound[sound.days != 35], wild[wild.days == 35]])
+    structure = studies.term_structure(quotes, rate=0.02)
+    assert list(structure.densities) == [14, 91, 182]
+    assert "inside its bounds" in structure.left_out[DAY + pd.Timedelta(days=35)]
+
+
+def test_a_density_that_misses_the_forward_is_left_out():
+    def careless(chain):
+        mean = chain.forward * (1.02 if chain.years > 0.4 else 1.005)
+        return LognormalMixture(chain.terms, "careless", 1.0, mean, 0.1)
+
+    structure = studies.term_structure(gev_day(0.1, 0.15, 0.5), careless)
+    assert list(structure.densities) == [14, 35, 91]
+    assert "misses the forward by +2.0%" in structure.left_out[DAY + pd.Timedelta(days=182)]
+
+
+def test_spread_weights_discount_wide_quotes():
+    """A third of the quotes are wide, with mids that are too high. The tight ones hold the truth."""
+    exact = gev_day(0.1, 0.15, 0.5).assign(rate=0.02).query("price > 0.02")
+    wide = exact.index // 2 % 3 == 0
+    quotes = exact.assign(bid=exact.price - 0.005, ask=exact.price + np.where(wide, 0.2, 0.005))
+    assert abs(rk.fit_gev_surface(quotes).b - 0.5) > 3e-3
+    weighted = rk.fit_gev_surface(quotes, weights="spread")
+    assert (weighted.xi, weighted.sigma, weighted.b) == pytest.approx((0.1, 0.15, 0.5), abs=3e-4)
+    assert weighted.rmse == pytest.approx(np.sqrt((weighted.residuals.error**2).mean()))
+    assert studies.term_structure(quotes, weights="spread").densities[91].xi == pytest.approx(0.1, abs=1e-3)
+
+    with pytest.raises(InputError, match="no bids and asks"):
+        studies.fit_lognormal_surface(exact, weights="spread")
+    with pytest.raises(InputError, match="'equal' or 'spread'"):
+        rk.fit_gev_surface(quotes, weights="vega")
+    with pytest.raises(InputError, match="Only the methods"):
+        studies.term_structure(quotes, "smooth", weights="spread")
+
+
+def test_a_surface_minimises_the_errors_of_calls_and_puts_alike():
+    """The fit merges each call with its put. SciPy, given every quote, must find the same surface."""
+    exact = gev_day(0.05, 0.15, 0.55).query("price > 0.2")
+    quotes = exact.assign(price=exact.price + np.random.default_rng(0).normal(0, 0.02, len(exact)))
+    chains = rk.options.chains(quotes, rate=0.02)[0]
+
+    def errors(p):
+        densities = [GEV(c.terms, 100 * p[1] * c.years ** p[2], p[0]) for c in chains]
+        priced = [c.cleaning.priced for c in chains]
+        return np.concatenate(
+            [d.prices(q.strike, q.sign) - q.price for d, q in zip(densities, priced, strict=True)]
+        )
+
+    theirs, ours = optimize.least_squares(errors, [0.1, 0.1, 0.5], xtol=1e-12), rk.fit_gev_surface(chains)
+    assert (ours.xi, ours.sigma, ours.b) == pytest.approx(theirs.x, abs=1e-6)
+    assert ours.residuals.error.to_numpy() == pytest.approx(theirs.fun, abs=1e-5)
