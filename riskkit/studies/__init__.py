@@ -4,6 +4,7 @@ from riskkit.studies.ait_sahalia_lo.bandwidths import kernel_constants
 from riskkit.studies.ait_sahalia_lo.implied_aversion import ImpliedAversion
 from riskkit.studies.ait_sahalia_lo.option_data import volatility_panel
 from riskkit.studies.ait_sahalia_lo.preference_tests import preference_test, risk_neutrality_test
+from riskkit.studies.ait_sahalia_lo.risk_premium import risk_premium_test
 from riskkit.studies.ait_sahalia_lo.volatility_surface import KernelSurface
 from riskkit.studies.alentorn_markose.bank_of_england import constant_maturity_density
 from riskkit.studies.alentorn_markose.scaling_law import scaling_law, term_structure
@@ -29,6 +30,7 @@ __all__ = [
     "monthly_chain",
     "preference_test",
     "risk_neutrality_test",
+    "risk_premium_test",
     "run_panel",
     "scaling_law",
     "term_structure",

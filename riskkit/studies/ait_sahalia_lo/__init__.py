@@ -6,6 +6,7 @@
 `statistical_density`    Section 4: the density of past returns
 `implied_aversion`       Sections 5.1 and 5.2: their ratio, and the aversion
 `preference_tests`       Sections 5.3 and 5.4: tests of preferences
+`risk_premium`           Our own test of risk neutrality
 `bandwidths`             Appendix A.1: the kernels and their bandwidths
 `kernel_regression`      The sums behind the surface
 =======================  ====================================================

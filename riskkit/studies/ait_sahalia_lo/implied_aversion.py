@@ -17,6 +17,7 @@ from riskkit.studies.ait_sahalia_lo.statistical_density import History, Past
 from riskkit.studies.ait_sahalia_lo.volatility_surface import KernelSurface
 
 NEGLIGIBLE = 0.02  # of a density's peak
+_LEAST_KNOWN = 0.9  # the share of the redraws that must give a value, for a band to mean anything
 
 
 def state_prices(moneyness: Array, years: Any, vols: Array) -> tuple[Array, Array, Array]:
@@ -36,6 +37,14 @@ def aversion(moneyness: Array, neutral: Any, returns: Any) -> Array:
 def substantial(*densities: Array) -> np.typing.NDArray[np.bool_]:
     """Where all the densities, which run along the first axis, are more than negligible."""
     return np.logical_and.reduce([d > NEGLIGIBLE * np.nan_to_num(d).max(axis=0) for d in densities])  # type: ignore[no-any-return]
+
+
+def _lower_end(redrawn: Array, tail: float) -> Array:
+    """The order statistic that cuts off `tail` of each column. Unlike an interpolation, it may be infinite."""
+    known = (~np.isnan(redrawn)).sum(axis=0)
+    ranks = np.maximum(np.floor(np.round(tail * (known + 1), 6)).astype(int) - 1, 0)
+    ends = np.sort(redrawn, axis=0)[ranks, np.arange(redrawn.shape[1])]  # NaN sorts last
+    return floats(np.where(known >= _LEAST_KNOWN * len(redrawn), ends, np.nan))
 
 
 class ImpliedAversion:
@@ -116,6 +125,19 @@ class ImpliedAversion:
                 "aversion": aversion(moneyness, sloped, past[1]),
             }
 
+    def _redrawn(self, moneyness: Array, draws: int, block: int, rng: Seed) -> dict[str, Array]:
+        """`_curves` with both samples redrawn in blocks of days, each indexed [draw, moneyness]."""
+        surface, days = self.surface, self.days
+        of_panel, of_history = np.random.default_rng(rng).integers(2**62, size=2).tolist()
+        # One seed gives one redrawn panel for both bandwidths.
+        smiles = [
+            surface.resampled(moneyness, days, widths, draws=draws, block=block, rng=of_panel)[..., 0]
+            for widths in (surface.bandwidths(2), surface.bandwidths(3))
+        ]
+        resample = self._history.resampler(draws, block, np.random.default_rng(of_history))
+        u = np.log(moneyness * self._terms.forward / self.spot)
+        return self._curves(moneyness, smiles, [resample(u, days, order) for order in (0, 1)])
+
     def table(
         self, states: ArrayLike | None = None, *, draws: int = 0, block: int = 21, rng: Seed = None
     ) -> pd.DataFrame:
@@ -128,7 +150,8 @@ class ImpliedAversion:
             (5.1), the annual log `expected_return` of each Arrow-Debreu claim (6.4), and the relative risk
             `aversion` (5.3). "asymptotic": standard errors by Propositions 1 to 4. "bootstrap", if `draws` is
             given: standard errors from redrawing both samples in blocks of days. Values are NaN beyond the
-            quotes, and the last three also where either density is under 2% of its peak.
+            quotes, and the last three also where either density is under 2% of its peak. For the ratio,
+            whose error is lopsided, prefer `bands`.
         """
         surface, history, days, forward = self.surface, self._history, self.days, self._terms.forward
         span = np.linspace(*surface.quoted(days), 81)
@@ -155,14 +178,7 @@ class ImpliedAversion:
             }
         groups = {"estimate": estimate, "asymptotic": errors}
         if draws:
-            seed = (
-                np.random.default_rng(rng).integers(2**62, size=2).tolist()
-            )  # one panel for both bandwidths
-            redrawn = [
-                surface.resampled(m, days, w, draws=draws, block=block, rng=seed[0])[..., 0] for w in widths
-            ]
-            resample = history.resampler(draws, block, np.random.default_rng(seed[1]))
-            curves = self._curves(m, redrawn, [resample(u, days, order) for order in (0, 1)])
+            curves = self._redrawn(m, draws, block, rng)
             # Half the range of the middle 68%: a ratio of densities has outliers that would swamp a variance.
             spreads = {
                 name: pd.DataFrame(v).replace([np.inf, -np.inf], np.nan).quantile([0.1587, 0.8413])
@@ -182,6 +198,50 @@ class ImpliedAversion:
         return pd.DataFrame(
             columns, pd.Index(asked * forward if states is None else np.atleast_1d(states), name="state")
         )
+
+    def bands(
+        self,
+        states: ArrayLike | None = None,
+        level: float = 0.95,
+        *,
+        draws: int = 999,
+        block: int = 21,
+        rng: Seed = None,
+    ) -> pd.DataFrame:
+        """Percentile bands for the ratio of the densities, and for the other curves of `table`.
+
+        Both samples are redrawn in blocks of `block` days, and at each state the band holds the middle `level`
+        of the redrawn values. So the band of the ratio is lopsided and never negative, which one of so many
+        standard errors is not. It holds for one state at a time, and leaves out the bias of the smoothing. A
+        redrawn history forgets what lasts longer than a block, so the band need not contain the estimate.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The groups of columns "estimate", "low" and "high", each with the curves of `table`. A band is NaN
+            where the estimate is, and where over a tenth of the redrawn panels have no quotes near.
+
+        Examples
+        --------
+        >>> import riskkit as rk
+        >>> panel, prices = rk.datasets.black_scholes_economy(0, rng=0)
+        >>> bands = ImpliedAversion(KernelSurface(panel), prices).bands([451], rng=0).loc[451]
+        >>> bool(0 < bands["low", "ratio"] < 1 < bands["high", "ratio"])
+        True
+        """
+        tail = check_level(level) / 2
+        check_count(int(np.ceil(round(1 / tail, 6))) - 1, draws=draws)  # or no draw lies so far out
+        estimate = self.table(states)["estimate"]
+        curves = self._redrawn(floats(estimate.index) / self._terms.forward, draws, block, rng)
+        # Noise can make a redrawn state price negative. It then counts as zero, and its claim as free.
+        free = curves["state_price"] <= 0
+        for name, limit in {"state_price": 0, "ratio": 0, "expected_return": np.inf}.items():
+            curves[name] = np.where(free, limit, curves[name])
+        groups = {"estimate": estimate}
+        for group, sign in {"low": 1, "high": -1}.items():
+            ends = {name: sign * _lower_end(sign * values, tail) for name, values in curves.items()}
+            groups[group] = pd.DataFrame(ends, estimate.index).where(estimate.notna().to_numpy())
+        return pd.concat(groups, axis=1)
 
     def average_aversion(self) -> float:
         """The aversion averaged over the states, with the statistical density as the weight."""

@@ -177,7 +177,8 @@ def risk_neutrality_test(
     The squared gap is summed over 30 by 20 bins of the rectangle `moneyness` by `days`, weighted by the quotes
     in each. Bins within 5% of its edges, or with under half the mean density of quotes, are trimmed. The
     theory treats the statistical density as known, which over a few years of returns it is far from being:
-    pass `draws` for a p-value that redraws both samples in blocks of days.
+    pass `draws` for a p-value that redraws both samples in blocks of days. That one has the right size and
+    little power; `risk_premium_test` has both.
 
     Examples
     --------
