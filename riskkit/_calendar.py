@@ -11,6 +11,7 @@ from riskkit._spelling import date_parts
 from riskkit.errors import InputError
 
 _WEEKDAYS = np.busdaycalendar()
+_SATURDAY_EXPIRIES_UNTIL = np.datetime64("2016-02-01")  # by then the last of them had expired
 
 
 @cache
@@ -34,6 +35,22 @@ def quote_days(days: Any) -> Any:
     moved = last_trading_day(distinct)
     own = distinct.astype("datetime64[D]").astype("datetime64[us]")
     return np.where(np.isin(moved, own), own, moved)[codes]
+
+
+def trades_at_weekends(expiries: Any) -> bool:
+    """Whether these expiries can only be those of a market that never closes.
+
+    American exchanges dated their expiries on a Saturday until 2015, and some vendors still do so for the
+    monthly ones. So a Saturday is evidence only after that, and then only in another week of the month, or
+    beside an expiry on its own Friday.
+    """
+    days = np.asarray(expiries, "datetime64[D]")
+    weekend = np.unique(days[~np.is_busday(days, busdaycal=_WEEKDAYS)])
+    for day in weekend[weekend >= _SATURDAY_EXPIRIES_UNTIL].tolist():
+        friday = day - datetime.timedelta(days=1)
+        if friday != third_friday(day.year, day.month) or np.datetime64(friday) in days:
+            return True
+    return False
 
 
 def third_friday(year: int, month: int) -> datetime.date:
