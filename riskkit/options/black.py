@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import erfcx, ndtr, ndtri
 
+from riskkit._black import undiscounted as undiscounted
 from riskkit._checks import Array, floats, unwrap
 from riskkit.errors import InputError
 
@@ -28,12 +29,6 @@ def call_sign(kind: ArrayLike) -> Array:
     if unknown.any():
         raise InputError(f"kind must be 'call' or 'put', not {str(kinds[unknown].flat[0])!r}.")
     return floats(2.0 * is_call - 1.0)
-
-
-def undiscounted(forward: Any, strike: Any, total_vol: Any, sign: Any) -> Array:
-    """Black's formula without checks, for a positive total volatility; `sign` is +1 for a call."""
-    d1 = np.log(forward / strike) / total_vol + total_vol / 2
-    return floats(sign * (forward * ndtr(sign * d1) - strike * ndtr(sign * (d1 - total_vol))))
 
 
 def _check(strict: bool, **values: Array) -> None:
