@@ -1,7 +1,9 @@
 """How one cell spells a name, a kind of option, a number or a date."""
 
+import datetime
 import re
 import unicodedata
+from functools import lru_cache
 from typing import NamedTuple
 
 MISSING = frozenset(
@@ -17,6 +19,10 @@ KINDS = {
     "put": "put",
     "puts": "put",
     "pe": "put",
+    "ca": "call",  # NSE's American options
+    "pa": "put",
+    **dict.fromkeys(["看涨", "看涨期权", "认购", "认购期权", "购", "买权", "看漲", "認購", "買權"], "call"),
+    **dict.fromkeys(["看跌", "看跌期权", "认沽", "认沽期权", "沽", "卖权", "認沽", "賣權"], "put"),
 }
 
 _CURRENCY = r"(?:[A-Z]{0,2}\$|[€£¥₹₩₺₽]|USD|EUR|GBP|JPY|CHF|CAD|AUD|INR|BRL|CNY|SEK|NOK|DKK|Rs\.?|kr\.?)"
@@ -46,16 +52,24 @@ _MONTH_NAMES = (
 )
 _MONTHS = {name: number for number, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
 _FILLER = re.compile(r"(?:mon|tue|wed|thu|fri|sat|sun)(?:[a-z]{0,3}day|r?s)?|st|nd|rd|th|de|of")
-_TIME = re.compile(r"(?:T|[\s,@]+(?:at\s+)?|:(?=\d\d:\d\d:))\d{1,2}:\d\d.*$")
+_AT = r"(?:at|à|às|as|um|om|alle(?: ore)?|a las?|kl\.?)"
+_TIME = re.compile(rf"(?:T|[\s,@]+(?:{_AT}\s+)?|:(?=\d\d:\d\d:))\d{{1,2}}(?::| h )\d\d.*$")
+_UNIX_SECONDS = (1e8, 4e9)  # 1973 to 2096
 _YEAR_FIRST = re.compile(
     r"(\d{4})[-/. 年]\s?(\d\d?)[-/. 月]\s?(\d\d?)[.日]?|([12]\d{3})([01]\d)([0-3]\d)(?:\.0+)?"
 )
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.])\s?(\d\d?)\2\s?(\d{4}|\d\d)")
 
 
+@lru_cache(maxsize=4096)  # JSON repeats its names in every record
 def key(name: str) -> str:
     """Reduce a column name to its letters and digits, without accents or case."""
     return "".join(c for c in unicodedata.normalize("NFKD", name).casefold() if c.isalnum())
+
+
+def code(value: object) -> str:
+    """Spell a code one way, whether it came as 1, 1.0 or "1". Unlike `key`, this keeps a sign."""
+    return str(value).strip().casefold().removesuffix(".0").removeprefix("+")
 
 
 def is_missing(text: str) -> bool:
@@ -104,6 +118,21 @@ def date_parts(text: str) -> DateParts | None:
     if len(day_text) > 2 or len(year_text) not in (2, 4):
         return None
     return DateParts(int(year_text), _MONTHS[words[0]], int(day_text))
+
+
+def time_text(text: str) -> str:
+    """What follows the date in a stamp, or the whole of a text that is no stamp."""
+    text = unicodedata.normalize("NFKC", text).strip().strip("'\"")
+    found = _TIME.search(text)
+    return found[0] if found and date_parts(text) else text
+
+
+def unix_time(value: float) -> datetime.datetime | None:
+    """Read seconds, milliseconds, microseconds or nanoseconds since 1970. None if the number is none of them."""
+    for per_second in (1, 1e3, 1e6, 1e9):
+        if _UNIX_SECONDS[0] < value / per_second < _UNIX_SECONDS[1]:
+            return datetime.datetime.fromtimestamp(value / per_second, datetime.UTC)
+    return None
 
 
 def is_value(text: str) -> bool:

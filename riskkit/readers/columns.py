@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from riskkit._checks import Array, floats, listing
-from riskkit._spelling import DateParts, date_parts, is_missing, is_value, number_readings
+from riskkit._spelling import DateParts, date_parts, is_missing, is_value, number_readings, unix_time
 from riskkit.errors import DataWarning, InputError, warn
 from riskkit.readers.table import Cells, Table
 
@@ -77,12 +77,12 @@ def numbers(table: Table, column: int, decimal: str | None, usual: str | None) -
 
 
 def _counted_date(text: str) -> DateParts | None:
-    """Read a spreadsheet's day count, or Unix seconds or milliseconds."""
+    """Read a spreadsheet's day count, or a Unix time."""
     value = number_readings(text).get(".", 0)
     if 10_000 <= value < 80_000:
         day = datetime.date(1899, 12, 30) + datetime.timedelta(days=int(value))
-    elif 1e8 < value < 4e9 or 1e11 < value < 4e12:
-        day = datetime.datetime.fromtimestamp(value / (1000 if value > 1e11 else 1), datetime.UTC).date()
+    elif stamp := unix_time(value):
+        day = stamp.date()
     else:
         return None
     return DateParts(day.year, day.month, day.day)

@@ -17,7 +17,7 @@ from riskkit.readers.table import Table
 
 _HEAD_BYTES = 1000 * HEAD_LINES
 _DELIMITERS = "\t;|,"  # a comma may be a decimal mark, so it loses a tie
-_SAMPLE_LINES = 25  # the last of the head, which lie below any titles
+_SAMPLE_LINES = 25  # the last filled lines of the head, which lie below any titles
 
 Ragged = dict[int, list[str]]  # the cells of each row of another width than the rest, by its position
 
@@ -37,9 +37,8 @@ def _regularised(data: bytes) -> tuple[bytes, str]:
     if b"\r\r\n" in data[:20_000]:  # a Windows line ending that was translated twice
         data = data.replace(b"\r\r\n", b"\n")
     raw_head, head = _head(data)
-    scores = {
-        d: sum(is_value(c) for line in head[-_SAMPLE_LINES:] for c in _split(line, d)) for d in _DELIMITERS
-    }
+    sample = [line for line in head if line.strip(_DELIMITERS + ' "')][-_SAMPLE_LINES:]
+    scores = {d: sum(is_value(cell) for line in sample for cell in _split(line, d)) for d in _DELIMITERS}
     delimiter = max(scores, key=scores.__getitem__)
 
     if not any(delimiter in line for line in head) or not scores[delimiter]:
@@ -91,7 +90,7 @@ def _parse(name: str, body: Any, delimiter: str, width: int) -> tuple[Any, Ragge
     return parsed, ragged
 
 
-def _check_ragged(name: str, ragged: Ragged, rows: int, width: int, header: Header) -> None:
+def _check_ragged(name: str, ragged: Ragged, rows: int, width: int, usual: int, header: Header) -> None:
     named = len(header.names)
     for position, cells in ragged.items():
         line = header.body_start + position + 1
@@ -100,7 +99,7 @@ def _check_ragged(name: str, ragged: Ragged, rows: int, width: int, header: Head
         if any(cell.strip() for cell in cells[width:]) and any(map(is_value, cells[:width])):
             raise InputError(_too_wide(name, f"line {line} has", len(cells), named))
     last = ragged.get(rows - 1, [])
-    if len(last) < named and sum(map(is_value, last)) > 1:
+    if len(last) < min(named, usual) and sum(map(is_value, last)) > 1:
         warn(
             DataWarning,
             f"{name} ends in the middle of line {header.body_start + rows}. Is the file cut short?",
@@ -126,11 +125,12 @@ def text_table(name: str, data: bytes, vocabulary: Collection[str]) -> Table:
     header = find_header(name, rows, vocabulary)
     named = len(header.names)
     widths = [len(row) for row in rows[header.body_start :] if any(map(is_value, row))]
-    width = max(named, max(set(widths), key=widths.count, default=0))  # more, if lines end in a delimiter
+    usual = max(sorted(set(widths), reverse=True), key=widths.count, default=named)
+    width = max(named, usual)  # more, if lines end in a delimiter
 
     body = pa.py_buffer(data)[sum(map(len, raw_head[: header.body_start])) :]
     parsed, ragged = _parse(name, body, delimiter, width)
-    _check_ragged(name, ragged, parsed.num_rows + len(ragged), width, header)
+    _check_ragged(name, ragged, parsed.num_rows + len(ragged), width, usual, header)
     columns = list(_with_ragged(parsed, ragged).columns)
     if any(cell.strip() for unnamed in columns[named:] for cell in unnamed.unique().to_pylist()):
         raise InputError(_too_wide(name, "most lines have", width, named))

@@ -1,22 +1,31 @@
 """A file becomes tables: one for each sheet or member. Prices and quotes are both read through here."""
 
+import re
 from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 
+from riskkit._spelling import KINDS, key
 from riskkit.errors import InputError
-from riskkit.readers.containers import Part, open_parts
+from riskkit.readers.containers import Document, Part, open_parts
 from riskkit.readers.delimited import text_table
-from riskkit.readers.header import HEAD_LINES, find_header
+from riskkit.readers.frames import typed_columns
+from riskkit.readers.header import HEAD_LINES, NoRowsError, find_header
+from riskkit.readers.records import records_frame
 from riskkit.readers.table import Table
 
+_CODE_PAGES = ("gbk", "big5", "cp932", "cp949", "cp1251")  # China, Taiwan, Japan, Korea, Cyrillic
 
-def read_parts(path: str | Path, max_bytes: float, sheet: str | None = None) -> Iterator[Part]:
+
+def read_parts(
+    path: str | Path, max_bytes: float, sheet: str | None = None, encoding: str | None = None
+) -> Iterator[Part]:
     """Yield the sheets or members of a file, or only the one named."""
     names = []
-    for part in open_parts(Path(path).expanduser(), max_bytes):
+    for part in open_parts(Path(path).expanduser(), max_bytes, encoding):
         names.append(part.name)
         if sheet is None or part.name.endswith(f"[{sheet}]"):
             yield part
@@ -26,7 +35,36 @@ def read_parts(path: str | Path, max_bytes: float, sheet: str | None = None) -> 
         )
 
 
+def _encoding_advice(head: bytes, vocabulary: Collection[str]) -> str:
+    """Name the code page under which the most words are known, or else the usual ones."""
+
+    def known(encoding: str) -> int:
+        words = map(key, re.split(r"[,;|\t\n:]", head.decode(encoding, "replace")))
+        return sum(not word.isascii() and (word in vocabulary or word in KINDS) for word in words)
+
+    best = max(_CODE_PAGES, key=known)
+    if known(best):
+        return f"Pass encoding={best!r}."
+    return f"Pass encoding=, such as one of {', '.join(map(repr, _CODE_PAGES))}."
+
+
+@contextmanager
+def naming_encoding(part: Part, vocabulary: Collection[str]) -> Iterator[None]:
+    """Blame the encoding for an error that quotes garbled text."""
+    try:
+        yield
+    except InputError as error:
+        if not part.foreign_head or str(error).replace(part.name, "").isascii():
+            raise
+        advice = _encoding_advice(part.foreign_head, vocabulary)
+        raise InputError(
+            f"{part.name} is probably neither UTF-8 nor cp1252, so its words are not recognised. {advice}"
+        ) from error
+
+
 def _typed_table(name: str, typed: pa.Table) -> Table:
+    if not typed.num_rows:
+        raise NoRowsError(f"{name} has no rows. Check that it holds what you meant to read.")
     columns = [column.combine_chunks() for column in typed.columns]
     return Table(
         name=name, header=typed.column_names, columns=columns, lines=np.arange(typed.num_rows) + 1, titles=[]
@@ -43,6 +81,8 @@ def _sheet_table(name: str, rows: list[list[str]], vocabulary: Collection[str]) 
 
 def to_table(part: Part, vocabulary: Collection[str]) -> Table:
     """Lay a part out as a table. `vocabulary` holds the column names that mark a header row."""
+    if isinstance(part.content, Document):
+        return _typed_table(part.name, typed_columns(records_frame(part.content.root, vocabulary)))
     if isinstance(part.content, pa.Table):
         return _typed_table(part.name, part.content)
     if isinstance(part.content, list):

@@ -10,8 +10,8 @@ from riskkit._checks import listing
 from riskkit._spelling import date_parts, is_missing, key, number_readings
 from riskkit.errors import DataWarning, InputError, warn
 from riskkit.readers import columns
-from riskkit.readers.containers import MAX_BYTES
-from riskkit.readers.files import read_parts, to_table
+from riskkit.readers.containers import MAX_BYTES, Part
+from riskkit.readers.files import naming_encoding, read_parts, to_table
 from riskkit.readers.table import Table
 
 _DATES = [
@@ -64,6 +64,7 @@ def read_prices(
     decimal: str | None = None,
     sheet: str | None = None,
     end: object = None,
+    encoding: str | None = None,
     max_bytes: float = MAX_BYTES,
 ) -> pd.Series:
     """Read daily closes from a CSV, gzip, zip, Parquet or Excel file.
@@ -81,6 +82,8 @@ def read_prices(
         The sheet or archive member, where there are several.
     end
         The last date to read, for a file whose later rows are damaged.
+    encoding
+        The code page of a text that is not Unicode or Western European, such as "gbk".
     max_bytes
         The largest unpacked size to accept.
 
@@ -97,9 +100,10 @@ def read_prices(
     >>> read_prices(file).tolist()
     [1000.0, 1010.5]
     """
-    table = _only_table(path, max_bytes, sheet, column)
+    part, table = _only_table(path, max_bytes, sheet, column, encoding)
 
-    when = _date_column(table)
+    with naming_encoding(part, _CLOSES):
+        when = _date_column(table)
     (days,) = columns.dates([table.cells(when)], dayfirst)
     keep = columns.body_rows(table, ~np.isnat(days), when, "date")
     if end is not None:
@@ -108,24 +112,27 @@ def read_prices(
             raise InputError(f"{table.name} starts after end={end!r}. Pass a later date.")
     table = table.take(keep)
 
-    close = table.find(column) if column is not None else _close_column(table, when)
+    with naming_encoding(part, _CLOSES):
+        close = table.find(column) if column is not None else _close_column(table, when)
     values = columns.numbers(table, close, decimal, columns.decimal_mark(table))
     index = pd.DatetimeIndex(days[keep].astype("datetime64[us]"), name="date")
     return _tidy(pd.Series(values, index, name=table.header[close]), table)
 
 
-def _only_table(path: str | Path, max_bytes: float, sheet: str | None, column: str | None) -> Table:
+def _only_table(
+    path: str | Path, max_bytes: float, sheet: str | None, column: str | None, encoding: str | None
+) -> tuple[Part, Table]:
     vocabulary = {*_DATES, *_CLOSES, *_NOT_CLOSES, *([key(column)] if column else [])}
     tables, errors = [], []
-    for part in read_parts(path, max_bytes, sheet):
+    for part in read_parts(path, max_bytes, sheet, encoding):
         try:
-            tables.append(to_table(part, vocabulary))
+            tables.append((part, to_table(part, vocabulary)))
         except InputError as error:
             errors.append(error)
     if not tables:
         raise errors[0]
     if len(tables) > 1:
-        raise InputError(f"Several tables: {[table.name for table in tables]}. Choose one with sheet=.")
+        raise InputError(f"Several tables: {[table.name for _, table in tables]}. Choose one with sheet=.")
     for skipped in errors:
         warn(DataWarning, f"Not read: {skipped}")
     return tables[0]

@@ -32,6 +32,10 @@ class Cells:
     def rows_where(self, test: Callable[[str], object]) -> NDArray[np.bool_]:
         return np.array([bool(test(text)) for text in self.texts], bool)[self.codes]
 
+    def spread(self, values: list[Any]) -> Any:
+        """A column of text, from one value for each of the `texts`."""
+        return pa.array(values, pa.large_string()).take(self.codes)
+
     def quote(self, position: int) -> str:
         """For a message: one of the texts, and the first place where it stands."""
         return f"{self.locate(int(np.argmax(self.codes == position)))}: {self.texts[position]!r}"
@@ -50,6 +54,12 @@ class Table:
         if keep.all():
             return self
         return replace(self, columns=[c.filter(pa.array(keep)) for c in self.columns], lines=self.lines[keep])
+
+    def with_column(self, column: int, values: Any) -> "Table":
+        return replace(self, columns=[values if i == column else c for i, c in enumerate(self.columns)])
+
+    def with_new_column(self, name: str, values: Any) -> "Table":
+        return replace(self, header=[*self.header, name], columns=[*self.columns, values])
 
     def row(self, row: int) -> list[str]:
         return ["" if (cell := c[row].as_py()) is None else str(cell).strip() for c in self.columns]
