@@ -32,7 +32,7 @@ class Part(NamedTuple):
 
     name: str
     content: Any
-    foreign_head: bytes = b""  # the first bytes of a text that is probably neither UTF-8 nor cp1252
+    foreign_head: bytes = b""  # the first bytes of a text that was read as cp1252 for want of better
 
 
 def open_parts(path: Path, max_bytes: float, encoding: str | None = None) -> Iterator[Part]:
@@ -154,13 +154,12 @@ def as_utf8(name: str, data: bytes, encoding: str | None) -> bytes:
 
 
 def _foreign_head(data: bytes) -> bytes:
-    """Western text has an accent here and there. Other scripts have such bytes side by side."""
+    """The first bytes of a text, if they are not Unicode."""
     head = data[:_HEAD_BYTES]
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)
     except UnicodeDecodeError:
-        if re.search(rb"[\x80-\xff][\x40-\xff]?[\x80-\xff]", head) and b"\x00" not in head:
-            return head
+        return b"" if b"\x00" in head else head
     return b""
 
 

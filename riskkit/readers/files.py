@@ -35,8 +35,8 @@ def read_parts(
         )
 
 
-def _encoding_advice(head: bytes, vocabulary: Collection[str]) -> str:
-    """Name the code page under which the most words are known, or else the usual ones."""
+def _encoding_advice(head: bytes, vocabulary: Collection[str]) -> str | None:
+    """Name the code page under which the most words are known, or else the usual ones. None for cp1252."""
 
     def known(encoding: str) -> int:
         words = map(key, re.split(r"[,;|\t\n:]", head.decode(encoding, "replace")))
@@ -45,6 +45,8 @@ def _encoding_advice(head: bytes, vocabulary: Collection[str]) -> str:
     best = max(_CODE_PAGES, key=known)
     if known(best):
         return f"Pass encoding={best!r}."
+    if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", head):
+        return None  # Western text has no three accents in a row, and none of these bytes
     return f"Pass encoding=, such as one of {', '.join(map(repr, _CODE_PAGES))}."
 
 
@@ -54,9 +56,9 @@ def naming_encoding(part: Part, vocabulary: Collection[str]) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        if not part.foreign_head or str(error).replace(part.name, "").isascii():
-            raise
         advice = _encoding_advice(part.foreign_head, vocabulary)
+        if advice is None or str(error).replace(part.name, "").isascii():
+            raise
         raise InputError(
             f"{part.name} is probably neither UTF-8 nor cp1252, so its words are not recognised. {advice}"
         ) from error

@@ -11,7 +11,7 @@ from riskkit._checks import listing
 from riskkit._spelling import code, date_parts, is_missing, key, number_readings
 from riskkit.errors import DataWarning, InputError, warn
 from riskkit.readers import clock, columns
-from riskkit.readers.quote_fields import Fields
+from riskkit.readers.quote_fields import Fields, symbols_name_contracts
 from riskkit.readers.quote_header import Plan
 from riskkit.readers.request import Request
 from riskkit.readers.table import Cells, Table
@@ -81,13 +81,22 @@ def _refuse_other_origins(cells: Cells, days: columns.Dates) -> None:
         )
 
 
+def _warn_of_months_as_days(cells: Cells, dates: columns.Dates, expiries: columns.Dates) -> None:
+    """A spreadsheet makes the first of the month out of a contract month. Such options outlive their expiry."""
+    if expiries[0].item().day != 1 or (expiries != expiries.astype("datetime64[M]")).any():
+        return
+    if (dates > expiries).any():
+        advice = months_advice(sorted(cells.texts))
+        warn(DataWarning, f"{cells.quote(0)} seems to stand for a contract month. If so, pass {advice}.")
+
+
 def _says_no_day(name: str, text: str) -> bool:
     """Whether a cell that is no date is still in its right column: a blank, a month, or a time of day."""
     return is_missing(text) or (is_month(text) if name == "expiry" else ":" in text)
 
 
 def date_fields(table: Table, plan: Plan, request: Request) -> Fields:
-    """A column without a single date is passed over if it is blank, or holds months or times."""
+    """A column without a single date is passed over if it is blank, holds months or times, or is not needed."""
     names = [name for name in ("date", "expiry") if name in plan.positions]
     cells = [table.cells(plan.positions[name]) for name in names]
     read = columns.dates(cells, request.dayfirst, plan.layout.dayfirst, years_ahead=_LONGEST_OPTION)
@@ -96,12 +105,16 @@ def date_fields(table: Table, plan: Plan, request: Request) -> Fields:
         undated = np.isnat(days)
         if undated.all() and all(_says_no_day(name, text) for text in column.texts):
             continue
+        if undated.all() and name == "expiry" and symbols_name_contracts(table, plan):
+            continue
         if undated.any() and name in request.given:
             days = np.where(column.rows_where(is_missing), request.given[name], days)
         if np.isnat(days).any():
             _refuse_undated(name, column, days)
         _refuse_other_origins(column, days)
         fields[name] = days
+    if len(fields) == 2:
+        _warn_of_months_as_days(cells[1], fields["date"], fields["expiry"])
     return fields
 
 

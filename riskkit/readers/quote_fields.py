@@ -77,7 +77,7 @@ def _refuse_kinds(cells: Cells, kinds: list[str]) -> None:
     raise InputError(f"{problem} Say which is which, such as kinds={example}.")
 
 
-def _symbols_give_kinds(table: Table, plan: Plan) -> bool:
+def symbols_name_contracts(table: Table, plan: Plan) -> bool:
     return "symbol" in plan.positions and bool(contract(table.row(0)[plan.positions["symbol"]]).kind)
 
 
@@ -90,7 +90,7 @@ def text_fields(table: Table, plan: Plan, request: Request) -> Fields:
         texts: list[Any]
         if name == "kind":
             texts = _kinds(cells, request)
-            if not any(texts) and (_symbols_give_kinds(table, plan) or not any(cells.texts)):
+            if not any(texts) and (symbols_name_contracts(table, plan) or not any(cells.texts)):
                 continue  # a "type" of something else, or a blank column
             if "" in texts:
                 _refuse_kinds(cells, texts)

@@ -49,11 +49,12 @@ def market_fields(table: Table, plan: Plan) -> Fields:
     return fields
 
 
-def vix_fields(fields: Fields) -> Fields:
+def vix_fields(table: Table, plan: Plan, fields: Fields) -> Fields:
     if "futures" in fields:
         return {}
-    for name in ("underlying", "ticker", "root"):
-        if name in fields and (vix := [n for n in fields[name].unique() if key(str(n)) in _VIX]):
+    for name in filter(fields.__contains__, ("underlying", "ticker", "root")):
+        names = table.cells(plan.positions[name]).texts if name in plan.positions else fields[name].unique()
+        if vix := [text.upper() for text in map(str, names) if key(text) in _VIX]:
             return {"futures": np.asarray(fields[name].isin(vix))}
     return {}
 

@@ -94,7 +94,7 @@ def _side_frame(table: Table, plan: Plan, request: Request, fields: Fields, side
         fields["underlying"] = pd.Series(fields["root"]).str.replace("_.*", "", regex=True).array
     fields |= _given(table, plan, fields, request.given)
     fields |= quote_dates.counted_dates(table, plan, fields, request)
-    fields |= quote_market.vix_fields(fields)
+    fields |= quote_market.vix_fields(table, plan, fields)
     fields |= quote_market.adjusted_roots(table, plan, fields)
     _check_complete(table, plan, fields, request.given)
     return _as_frame(table, fields)

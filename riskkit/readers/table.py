@@ -1,7 +1,7 @@
 """The cells of a table, not yet interpreted, with the line of the file that each came from."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -49,6 +49,7 @@ class Table:
     lines: NDArray[np.int64]  # each row's line in the file, for messages
     titles: list[list[str]]  # the rows above the header
     delimiter: str = ""
+    _distinct: dict[int, tuple[list[str], Any]] = field(default_factory=dict, init=False, repr=False)
 
     def take(self, keep: NDArray[np.bool_]) -> "Table":
         if keep.all():
@@ -68,7 +69,12 @@ class Table:
         return f"{self.name}, line {self.lines[row]}, column {self.header[column]!r}"
 
     def cells(self, column: int) -> Cells:
-        return Cells.of(self.columns[column], lambda row: self.where(row, column))
+        """Several steps ask for the same column, so its distinct texts are found once."""
+        if column not in self._distinct:
+            found = Cells.of(self.columns[column])
+            self._distinct[column] = found.texts, found.codes
+        texts, codes = self._distinct[column]
+        return Cells(texts=texts, codes=codes, locate=lambda row: self.where(row, column))
 
     def find(self, name: str) -> int:
         """Return the position of the column that the user named."""

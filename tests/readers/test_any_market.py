@@ -180,6 +180,9 @@ def test_encodings(tmp_path):
     for wrong in ("utf-8", "klingon"):
         with pytest.raises(InputError, match="encoding="):
             rk.read_quotes(file, encoding=wrong)
+    file.write_text(TEXT.assign(kind=["désolé", "put"] * 2).to_csv(index=False), "cp1252")
+    with pytest.raises(InputError, match="kinds="):
+        rk.read_quotes(file)
     file.write_text("Дата,Цена,Объём\n2024-03-14,100,5\n2024-03-15,101,6\n", "cp1251")
     with pytest.raises(InputError, match="encoding="):
         rk.read_prices(file, column="Цена")
@@ -247,11 +250,32 @@ def test_cboes_title_stamp(stamp, tmp_path):
     assert quotes[["hours", "spot", "futures"]].to_numpy().tolist() == [[6, 14.4, True]] * 2
 
 
+@pytest.mark.parametrize("name", [{"underlying": "^vix"}, {"root": "VIXW"}])
+def test_options_on_vix_are_on_its_futures(name):
+    assert rk.read_quotes(TIDY.assign(**name)).futures.all()
+
+
 def test_weekends():
     sunday = TIDY.assign(date="2024-03-17")
     assert set(rk.read_quotes(sunday).date.dt.day) == {15}
     assert set(rk.read_quotes(sunday, weekends=True).date.dt.day) == {17}
     assert not rk.read_quotes(TIDY.assign(expiry="2024-05-19"), weekends=False).weekends.any()
+
+
+def test_months_written_as_their_first_day():
+    months = TEXT.assign(expiry=["2024-03-01"] * 2 + ["2024-04-01"] * 2)
+    with pytest.warns(DataWarning, match="'2024-03-01': 'YYYY-MM-DD'"):
+        rk.read_quotes(months)
+    quotes = rk.read_quotes(months, expiry={"2024-03-01": "2024-03-20", "2024-04-01": "2024-04-17"})
+    assert quotes.expiry.dt.day.tolist() == [20, 20, 17, 17]
+
+
+def test_symbols_give_what_a_misleading_column_does_not():
+    same(
+        rk.read_quotes(
+            pd.concat(yahoo()[:2]).assign(maturity=42, type="option", date="2024-03-15", spot=69.74)
+        )
+    )
 
 
 def test_contract_months():
