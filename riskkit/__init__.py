@@ -3,6 +3,7 @@
 from riskkit import datasets, densities, errors, measures, options, studies
 from riskkit.densities.base import Density
 from riskkit.densities.fit import fit_density
+from riskkit.densities.surface.fit import fit_surface
 from riskkit.measures import entropic_risk, expected_shortfall, foster_hart, kupiec, value_at_risk
 from riskkit.options.black import black_price, implied_vol
 from riskkit.options.chain import Chain
@@ -21,6 +22,7 @@ __all__ = [
     "expected_shortfall",
     "fit_density",
     "fit_gev_surface",
+    "fit_surface",
     "foster_hart",
     "implied_vol",
     "kupiec",

@@ -59,9 +59,6 @@ def calls_2010() -> pd.DataFrame:
     curve = pd.read_csv(paths.pop("treasury_rates.csv"), index_col="date", parse_dates=True).sort_index()
     tenors = [int(name.split()[0]) / (12 if name.endswith("mo") else 1) for name in curve]
     quotes = read_quotes(paths.values(), dividend_yield=0.02)
-    # The file gives the last trading day. Monthly options settle the morning after that Thursday.
-    monthly = (quotes["expiry"].dt.day_of_week == 3) & quotes["expiry"].dt.day.between(14, 20)
-    quotes["expiry"] += pd.to_timedelta(monthly.astype(int), "D")
     years, rate = (quotes["expiry"] - quotes["date"]).dt.days.to_numpy() / 365, np.empty(len(quotes))
     for day, rows in quotes.groupby("date").indices.items():
         rate[rows] = 2 * np.log1p(np.interp(years[rows], tenors, curve.asof(day)) / 200)
@@ -128,3 +125,9 @@ def ftse_2018() -> pd.DataFrame:
             spot=quotes["date"].map(index),
         )
     )
+
+
+def spy_and_xsp() -> pd.DataFrame:
+    """Two underlyings, each with its own spot. Choose one with root="SPY" or root="XSP"."""
+    tables = [read_quotes(path) for path in files("spy-xsp-2023-09-14").values()]
+    return finish(pd.concat(tables, ignore_index=True))

@@ -74,6 +74,9 @@ DATASETS = {
         "SPXW options of the month's end, January and February 2018",
         partial(option_sets.vendor_table, "spxw-2018-02"),
     ),
+    "spy-xsp-2023-09-14": Dataset(
+        "public", "American SPY and European XSP options on the eve of a dividend", option_sets.spy_and_xsp
+    ),
     "ftse-2018": Dataset("public", "one expiry of FTSE 100 options through 2018", option_sets.ftse_2018),
     "txo-2003-2006": Dataset("public", "bids and asks of Taiwan's index options", taiwan.options),
     "txo-futures": Dataset(

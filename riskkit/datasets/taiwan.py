@@ -33,6 +33,7 @@ def options() -> pd.DataFrame:
         expiry=third_wednesday.replace(_POSTPONED).dt.as_unit("us"),
         kind=quotes["kind"].str.lower(),
         rate=_RATE,
+        exercise="european",
     )
     return finish(with_implied_spot(quotes))
 

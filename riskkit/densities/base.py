@@ -123,6 +123,15 @@ class Density(ABC):
         nodes, weights = gauss(edges[:-1], edges[1:])
         return Grid(edges=edges, nodes=nodes, masses=weights * self.pdf(nodes))
 
+    @cached_property
+    def lowest_strike(self) -> float:
+        """How far down the quotes say something. A put that nobody bids for does, if it is offered cheaply."""
+        if self.chain is None or self.fit.quoted is not None:
+            return self.quoted[0]
+        strike, ask = self.chain.cleaning.put_offers(self.terms)
+        cheap = (ask > 0) & (ask <= ask[strike == self.quoted[0]].min())
+        return float(strike[cheap].min(initial=self.quoted[0]))
+
     def _partial_moment(self, x: Array, power: int) -> Array:
         edges, nodes, masses = self.grid
         x = np.clip(x, edges[0], edges[-1])
@@ -195,14 +204,10 @@ class Density(ABC):
         """The distribution of the return to expiry, which every risk measure accepts.
 
         The total return is (S_T + Y) / S_0 - 1 with dividends Y = S_0 / discount - forward, so that its
-        risk-neutral mean is the interest earned. `dividends=False` gives the price return.
+        risk-neutral mean is the interest earned. `dividends=False` gives the price return. Without a spot,
+        S_0 is the discounted forward. A future has no dividends, and its S_0 is the forward.
         """
-        if np.isnan(self.spot):
-            raise InputError(
-                "A return needs the underlying's price, and the quotes have none. "
-                "Pass spot= to read_quotes or to Chain.from_quotes."
-            )
-        return Returns(self, self.spot / self.discount - self.forward if dividends else 0.0, log)
+        return Returns(self, self.terms.income if dividends else 0.0, log)
 
     def physical(self, aversion: float, utility: str = "power") -> "Density":
         """The density believed by an investor of this relative risk aversion: p ∝ q / U'.

@@ -3,14 +3,20 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeAlias
 
+import numpy as np
+
 from riskkit.densities import figlewski, figlewski_smile, gev, malz, mixture, smooth
 from riskkit.densities.base import Density, warn_of_problems
 from riskkit.densities.calibration import Weights
-from riskkit.errors import FitError, InputError
+from riskkit.errors import DensityWarning, FitError, InputError, warn
 from riskkit.options.chain import Chain
 
 #: The name of one of riskkit's estimators, or a function of your own from a chain to a density.
 Method: TypeAlias = str | Callable[[Chain], Density]
+
+# A quote is repriced if the miss is under its spread, or under these shares of its time value and of the largest.
+_LOOSE_FIT, _TICKS = 0.05, 0.01
+_FEWEST_REPRICED = 0.6
 
 
 class Estimator(NamedTuple):
@@ -82,6 +88,20 @@ def fit_each(chains: Sequence[Chain], method: Method, weights: Weights) -> list[
     return [outcomes[chain] for chain in chains]
 
 
+def _warn_if_mispriced(density: Density, chain: Chain) -> None:
+    """The default can take nearly any valid shape. If it misses most quotes widely, no distribution fits them."""
+    quotes = chain.used
+    misses = np.abs(density.prices(quotes.strike, quotes.sign) - quotes.price)
+    time_value = quotes.price - chain.discount * np.maximum(quotes.sign * (chain.forward - quotes.strike), 0)
+    allowed = np.fmax(quotes.ask - quotes.bid, _LOOSE_FIT * time_value + _TICKS * time_value.max())
+    if (share := float(np.mean(misses <= allowed))) < _FEWEST_REPRICED:
+        warn(
+            DensityWarning,
+            f"The density comes near only {share:.0%} of the quotes, so they contradict each other. Are they stale "
+            "trades, or two series? Read bids and asks (columns=), choose a root=, or check chain.notes.",
+        )
+
+
 def fit_density(chain: Chain, method: Method = "smooth") -> Density:
     """Estimate the risk-neutral density of the price at the chain's expiry.
 
@@ -104,4 +124,6 @@ def fit_density(chain: Chain, method: Method = "smooth") -> Density:
     density = fit_quietly(chain, method)
     if method != "smooth" or not density.fit.converged:
         warn_of_problems(density)
+    if method == "smooth":
+        _warn_if_mispriced(density, chain)
     return density

@@ -22,18 +22,19 @@ class Returns:
     log: bool
 
     def _gain(self, price: ArrayLike) -> Array:
-        gross = (floats(price) + self.dividends) / self.density.spot
+        gross = (floats(price) + self.dividends) / self.density.terms.outlay
         with np.errstate(divide="ignore"):
             return unwrap(np.log(np.maximum(gross, 0)) if self.log else gross - 1)
 
     def _price(self, gain: ArrayLike) -> Array:
         return floats(
-            self.density.spot * (np.exp(floats(gain)) if self.log else 1 + floats(gain)) - self.dividends
+            self.density.terms.outlay * (np.exp(floats(gain)) if self.log else 1 + floats(gain))
+            - self.dividends
         )
 
     def pdf(self, x: ArrayLike) -> Array:
         price = self._price(x)
-        return self.density.pdf(price) * (price + self.dividends if self.log else self.density.spot)
+        return self.density.pdf(price) * (price + self.dividends if self.log else self.density.terms.outlay)
 
     def cdf(self, x: ArrayLike) -> Array:
         return self.density.cdf(self._price(x))
@@ -67,6 +68,6 @@ class Returns:
 
     def std(self) -> float:
         if not self.log:
-            return self.density.std() / self.density.spot
+            return self.density.std() / self.density.terms.outlay
         gains, masses = self.quadrature()
         return float(np.sqrt((gains - gains @ masses) ** 2 @ masses)) if np.isfinite(gains).all() else np.inf

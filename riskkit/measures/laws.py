@@ -13,8 +13,9 @@ from scipy import special
 from riskkit._checks import Array, finite_sample, floats
 from riskkit._numerics import gauss
 from riskkit.densities.base import Density
+from riskkit.densities.law import warn_if_extrapolated
 from riskkit.densities.returns import Returns
-from riskkit.errors import InputError, ShortSampleWarning, warn
+from riskkit.errors import ExtrapolationWarning, InputError, ShortSampleWarning, warn
 from riskkit.measures.kernel import KernelDensity
 from riskkit.measures.sample import checked_gains
 
@@ -50,6 +51,9 @@ class Law(ABC):
         """E[max(x - gain, 0)]."""
         gains, masses = self.atoms(x)
         return float(np.maximum(x - gains, 0) @ masses)
+
+    def var(self, tail: float) -> float:
+        return 0.0 - self.quantile(tail)
 
     def var_and_es(self, tail: float) -> tuple[float, float]:
         quantile = self.quantile(tail)
@@ -190,6 +194,29 @@ class Continuous(Law):
 
 class Implied(Continuous):
     """A density's returns, integrated over the price so that a negative pdf counts as it stands."""
+
+    @cached_property
+    def unquoted(self) -> float:
+        """The probability of ending below the lowest strike."""
+        lowest = self.source.density.lowest_strike
+        return float(self.source.density.cdf(lowest)) if lowest > 0 else 0.0
+
+    def check_weight(self, weight: float) -> None:
+        """Warn if a measure puts most of its `weight` below the lowest strike."""
+        if weight > 0.5:
+            warn(
+                ExtrapolationWarning,
+                f"{weight:.0%} of this measure's weight lies below the lowest usable strike, so it is the method's "
+                "guess at the tail. Lower the aversion, or add lower strikes.",
+            )
+
+    def var(self, tail: float) -> float:
+        warn_if_extrapolated(self.source.density, tail)
+        return super().var(tail)
+
+    def var_and_es(self, tail: float) -> tuple[float, float]:
+        warn_if_extrapolated(self.source.density, tail)
+        return super().var_and_es(tail)
 
     def atoms(self, split: float | None = None) -> tuple[Array, Array]:
         gains, masses = self.source.quadrature(() if split is None else [split])

@@ -21,7 +21,7 @@ def value_at_risk(gains: Gains, level: float, *, weights: ArrayLike | None = Non
     96.0
     """
     tail = check_level(level)
-    return measure(lambda law: 0.0 - law.quantile(tail), gains, weights)
+    return measure(lambda law: law.var(tail), gains, weights)
 
 
 def expected_shortfall(gains: Gains, level: float, *, weights: ArrayLike | None = None) -> Risk:

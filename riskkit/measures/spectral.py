@@ -9,7 +9,7 @@ from scipy.special import expit, ndtr, ndtri
 
 from riskkit._checks import Array, check_positive, floats
 from riskkit.errors import InputError
-from riskkit.measures.laws import SLACK, Continuous, Gains, Law, Risk, Sample, measure
+from riskkit.measures.laws import SLACK, Continuous, Gains, Implied, Law, Risk, Sample, measure
 
 Curve = Callable[[Array], Any]
 
@@ -97,6 +97,8 @@ def _distorted(law: Law, distortion: Curve) -> float:
         steps = np.diff(_at(distortion, np.minimum(cumulative[:-1] * (1 + SLACK), 1)), prepend=0, append=1)
         return 0.0 - float(values @ steps)
     assert isinstance(law, Continuous)
+    if isinstance(law, Implied):
+        law.check_weight(float(_at(distortion, floats([law.unquoted]))[0]))
     for side, gap, p in (
         (-1, lambda p: _at(distortion, p), 1e-200),
         (1, lambda p: 1 - _at(distortion, 1 - p), 1e-9),

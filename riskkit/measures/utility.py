@@ -43,7 +43,7 @@ def _largest_aversion(law: Continuous) -> float:
         # A density that stays positive down to a price of zero has E[1 / price] infinite.
         return (
             1.0
-            if law.source.log and law.source.density.pdf(1e-12 * law.source.density.spot) > 1e-30
+            if law.source.log and law.source.density.pdf(1e-12 * law.source.density.forward) > 1e-30
             else np.inf
         )
     depths, distances = law.deepest(-1)
@@ -82,7 +82,16 @@ def entropic_risk(gains: Gains, aversion: float, *, weights: ArrayLike | None = 
     99.930685
     """
     check_positive(aversion=aversion)
-    return measure(lambda law: _entropic(law)(aversion), gains, weights)
+
+    def of(law: Law) -> float:
+        risk = _entropic(law)(aversion)
+        if isinstance(law, Implied) and np.isfinite(risk) and law.unquoted > 0:
+            values, masses = law.atoms()
+            worst = np.cumsum(masses) <= law.unquoted
+            law.check_weight(float(np.exp(-aversion * (values[worst] + risk)) @ masses[worst]))
+        return risk
+
+    return measure(of, gains, weights)
 
 
 def aumann_serrano(gains: Gains, *, weights: ArrayLike | None = None) -> Risk:
@@ -122,7 +131,7 @@ def _stake(law: Law, equation: Callable[[float, Array], Array]) -> float:
                 "This measure compounds simple returns. Pass density.returns() without log=True."
             )
         # An owner cannot lose more than the price, whatever a model's tail says.
-        floor = max(law.source.dividends / law.source.density.spot, 0) - 1
+        floor = max(law.source.dividends / law.source.density.terms.outlay, 0) - 1
         worst = min(worst, -floor)
     gains, masses = law.atoms(floor)
     gains = np.maximum(gains, -worst)

@@ -9,6 +9,8 @@ from riskkit._numerics import median
 from riskkit.options.quotes import ROUNDING, Quotes, Reason
 
 _NEIGHBOURS = 5  # a quote and two on each side: the fewest whose median two bad quotes cannot move
+_MOST_SUSPECTS = 16  # among more that are equally to blame, the order of removal hardly matters
+_LONGEST_AT_ONCE, _RUN = 500, 100  # strikes; no listed chain is longer than the first
 
 
 def butterfly_excess(strike: Array, wings: Array, body: Array) -> Array:
@@ -26,6 +28,16 @@ def _clashes(strike: Array, bid: Array, ask: Array, discount: float, slack: floa
     return np.asarray(clash | clash.T)
 
 
+def _in_some_clash(strike: Array, bid: Array, ask: Array, discount: float, slack: float) -> NDArray[np.intp]:
+    """The calls that `_clashes` could find, in one pass: calls must fall with the strike, and puts must rise."""
+    suspect = np.zeros(strike.size, bool)
+    for low, high in ((bid, ask), (-ask - discount * strike, -bid - discount * strike)):
+        suspect[1:] |= low[1:] > np.minimum.accumulate(high)[:-1] + slack / 2
+        if suspect.any():
+            suspect[:-1] |= np.maximum.accumulate(low[::-1])[-2::-1] > high[:-1] + slack / 2
+    return suspect.nonzero()[0]
+
+
 def _oddest(suspects: NDArray[np.intp], live: NDArray[np.intp], quotes: Quotes) -> int:
     """The suspect that is furthest from the smile of its neighbours among the `live` quotes."""
 
@@ -33,7 +45,7 @@ def _oddest(suspects: NDArray[np.intp], live: NDArray[np.intp], quotes: Quotes) 
         nearest = np.argsort(np.abs(quotes.strike[live] - quotes.strike[i]), kind="stable")[:_NEIGHBOURS]
         return float(round(abs(quotes.vol[i] - median(quotes.vol[live[nearest]])), 9))
 
-    return max(map(int, suspects), key=oddness)
+    return max(map(int, suspects[:_MOST_SUSPECTS]), key=oddness)
 
 
 def _worst_butterfly(strike: Array, bid: Array, ask: Array, vol: Array, slack: float) -> int | None:
@@ -47,29 +59,47 @@ def _worst_butterfly(strike: Array, bid: Array, ask: Array, vol: Array, slack: f
     return 1 + first + int(np.argmax(kinks[first : body + 2]))
 
 
-def tradable_arbitrage(quotes: Quotes, forward: float, discount: float) -> NDArray[np.int_]:
-    """Mark quotes, the worst first, until no vertical spread or butterfly can be bought for under nothing.
-
-    Puts count as calls through parity. Prices without spreads are held only to the vertical test, since
-    rounding to a tick alone breaks convexity.
-    """
+def _worst_first(quotes: Quotes, forward: float, discount: float) -> NDArray[np.int_]:
     strike, slack = quotes.strike, ROUNDING * forward
     to_call = (quotes.sign < 0) * discount * (forward - strike)
     bid, ask = (to_call + (side if quotes.has_spreads else quotes.price) for side in (quotes.bid, quotes.ask))
     reasons = np.zeros(strike.size, int)
 
-    clash = _clashes(strike, bid, ask, discount, slack)
-    while clash.any():
+    if (suspects := _in_some_clash(strike, bid, ask, discount, slack)).size:
+        clash = _clashes(strike[suspects], bid[suspects], ask[suspects], discount, slack)
         counts = clash.sum(axis=1)
-        worst = _oddest(np.flatnonzero(counts == counts.max()), np.flatnonzero(reasons == 0), quotes)
-        reasons[worst] = Reason.VERTICAL_SPREAD_ARBITRAGE
-        clash[worst], clash[:, worst] = False, False
+        while counts.max() > 0:
+            worst = _oddest(suspects[counts == counts.max()], np.flatnonzero(reasons == 0), quotes)
+            reasons[worst] = Reason.VERTICAL_SPREAD_ARBITRAGE
+            place = suspects.searchsorted(worst)
+            counts -= clash[place]
+            counts[place] = 0
 
     while quotes.has_spreads and (live := np.flatnonzero(reasons == 0)).size > 2:
         blamed = _worst_butterfly(strike[live], bid[live], ask[live], quotes.vol[live], slack)
         if blamed is None:
             break
         reasons[live[blamed]] = Reason.BUTTERFLY_ARBITRAGE
+    return reasons
+
+
+def tradable_arbitrage(quotes: Quotes, forward: float, discount: float) -> NDArray[np.int_]:
+    """Mark quotes, the worst first, until no vertical spread or butterfly can be bought for under nothing.
+
+    Puts count as calls through parity. Prices without spreads are held only to the vertical test, since
+    rounding to a tick alone breaks convexity.
+
+    Finding the worst quote takes a look at all of them. So a very long chain is first cleaned in runs of
+    neighbouring strikes, which keeps the time in proportion to its length.
+    """
+    size = quotes.row.size
+    if size <= _LONGEST_AT_ONCE:
+        return _worst_first(quotes, forward, discount)
+    reasons = np.zeros(size, int)
+    for run in np.array_split(np.arange(size), -(-size // _RUN)):
+        reasons[run] = _worst_first(quotes.take(run), forward, discount)
+    live = reasons == 0
+    reasons[live] = _worst_first(quotes.take(live), forward, discount)
     return reasons
 
 

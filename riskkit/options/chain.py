@@ -1,6 +1,7 @@
 """One expiry's quotes on one day, cleaned and ready for an estimator."""
 
 import itertools
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -8,15 +9,20 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from riskkit._checks import Array
+from riskkit._checks import Array, check_level
 from riskkit.errors import DataWarning, InputError, warn
+from riskkit.options.american import without_early_exercise
 from riskkit.options.arbitrage import arbitrage_at_mids
 from riskkit.options.black import invert
-from riskkit.options.cleaning import Cleaning, judge
+from riskkit.options.bounds import Bounds, bounds_of
+from riskkit.options.checks import check_bounds
+from riskkit.options.cleaning import Cleaning, Unpriced, judge
+from riskkit.options.contracts import Dividends, Exercise
 from riskkit.options.day import Day, Series, choose
 from riskkit.options.forward import Market
+from riskkit.options.lattice import Carry
 from riskkit.options.quotes import Quotes, Reason
-from riskkit.options.terms import Terms
+from riskkit.options.terms import FuturesTerms, Terms
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -28,11 +34,12 @@ class Chain:
     Attributes
     ----------
     date, expiry : pandas.Timestamp
-        A Saturday expiry is the trading day before.
+        A Saturday expiry is the trading day before, unless the market trades at weekends.
     spot, forward, discount, years : float
-        `years` counts calendar days / 365. `spot` is NaN if the quotes have none.
+        `years` counts calendar days / 365, or hours where the quotes have times. `spot` is NaN if the quotes
+        have none; for options on `futures` it is the forward.
     notes : tuple of str
-        Where the rate and the forward came from, and which root was taken.
+        Where the rate and the forward came from, which root was taken, and whatever else was assumed.
     """
 
     date: pd.Timestamp
@@ -42,6 +49,7 @@ class Chain:
     forward: float
     discount: float
     years: float
+    futures: bool = False
     notes: tuple[str, ...]
     cleaning: Cleaning
 
@@ -56,6 +64,9 @@ class Chain:
         rate: float | None = None,
         spot: float | None = None,
         dividend_yield: float | None = None,
+        exercise: Exercise | None = None,
+        dividends: Dividends | None = None,
+        futures: bool | None = None,
     ) -> "Chain":
         """Select and clean one expiry of a quotes table.
 
@@ -70,6 +81,16 @@ class Chain:
             Decimals, continuously compounded. They take precedence over the table's columns, and a rate
             from either over the one that put-call parity implies. The forward comes from parity; a chain
             of calls only, or puts only, needs all three instead.
+        exercise
+            "american" takes the value of early exercise off each quote, so that `quotes` are European. By
+            default that is done where the quotes show it to be needed, and `notes` says so.
+        dividends
+            Cash dividends for each share, by ex-date. What they leave unexplained of the forward is a
+            yield, such as the cost of borrowing the stock. By default both are read from the quotes.
+        futures
+            The options are on a future, or on VIX. Returns are then the future's own, with no carry.
+
+        The chain checks itself against all of this; docs/markets.md lists the checks.
 
         Examples
         --------
@@ -79,7 +100,17 @@ class Chain:
         >>> len(chain.quotes) + len(chain.dropped) == len(quotes)
         True
         """
-        day = Day(quotes, date, root, rate=rate, spot=spot, dividend_yield=dividend_yield)
+        day = Day(
+            quotes,
+            date,
+            root,
+            rate=rate,
+            spot=spot,
+            dividend_yield=dividend_yield,
+            exercise=exercise,
+            dividends=dividends,
+            futures=futures,
+        )
         return chain_of(day, choose(day.expiries, expiry, "expiry"), cls)
 
     def __repr__(self) -> str:
@@ -97,7 +128,8 @@ class Chain:
     @property
     def terms(self) -> Terms:
         """The spot, forward, discount and years together, as a `Density` takes them."""
-        return Terms(spot=self.spot, forward=self.forward, discount=self.discount, years=self.years)
+        kind = FuturesTerms if self.futures else Terms
+        return kind(spot=self.spot, forward=self.forward, discount=self.discount, years=self.years)
 
     @cached_property
     def used(self) -> Quotes:
@@ -129,6 +161,23 @@ class Chain:
         quotes = self.cleaning.priced.take(np.isin(self.cleaning.reasons, tested))
         return arbitrage_at_mids(quotes, self.forward, self.discount)
 
+    def bounds(self, level: float) -> Bounds:
+        """The least and the greatest VaR and ES of any distribution that prices `quotes` inside their spreads.
+
+        They are those of the total return, and assume only that its mean is the forward and that no price is
+        negative. Where the strikes stop short of the tail they are wide, and that is the answer. If no
+        distribution fits all the quotes, the fewest half-spreads of them are `left_out`.
+
+        Examples
+        --------
+        >>> import riskkit as rk
+        >>> quotes, truth = rk.datasets.simulated_chain("crisis", days=30, rng=0)
+        >>> low, high = Chain.from_quotes(quotes).bounds(0.99).var
+        >>> low < rk.value_at_risk(truth.returns(), 0.99) < high
+        True
+        """
+        return bounds_of(self.used, self.terms, check_level(level))
+
     def with_prices(self, prices: Array) -> "Chain":
         """A copy with other prices for `cleaning.priced`, and the same forward and choice of quotes."""
         priced = self.cleaning.priced
@@ -136,47 +185,59 @@ class Chain:
         return replace(self, cleaning=replace(self.cleaning, priced=priced))
 
 
-def _check_usable(series: Series, expiry: pd.Timestamp) -> None:
+def _check_usable(series: Series) -> None:
     if not series.priced.row.size:
-        reasons, counts = np.unique(series.own_reasons, return_counts=True)
-        tally = ", ".join(f"{n} {Reason(reason).words}" for reason, n in zip(reasons, counts, strict=True))
+        counts = {reason: series.count(reason) for reason in Reason if reason != Reason.ANOTHER_ROOT}
+        tally = ", ".join(f"{count} {reason.words}" for reason, count in counts.items() if count)
         raise InputError(
-            f"The chain of {expiry:%Y-%m-%d} has no usable quote ({tally}). Choose another expiry."
+            f"The chain of {pd.Timestamp(series.expiry):%Y-%m-%d} has no usable quote ({tally}). "
+            "Choose another expiry."
         )
 
 
-def _warn_of_duplicates(series: Series) -> None:
-    if (series.own_reasons == Reason.DUPLICATE).sum() > series.priced.row.size / 2:
+def _notes_on_rows(series: Series) -> list[str]:
+    """Tell of the rows that were set aside wholesale."""
+    notes = []
+    if series.count(Reason.ANOTHER_ROOT):
+        notes.append(f"root {series.root}; pass root= for another")
+    if stale := series.count(Reason.LEFT_FROM_BEFORE_A_SPLIT):
+        guess = "; without spot= the lower price is taken as the present one" * math.isnan(series.spot)
+        notes.append(f"{stale} quotes are left from before a split{guess}")
+    if series.count(Reason.DUPLICATE) > series.priced.row.size / 2:
         warn(
             DataWarning,
             "Most contracts are quoted twice; the first quote is used. Add a root column, or keep one snapshot.",
         )
+    return notes
 
 
 class _Expiry(NamedTuple):
     """A chain in the making: its series is picked and its forward found, but no quote is judged yet."""
 
-    date: pd.Timestamp
     series: Series
     terms: Terms
     notes: list[str]
 
 
+def _as_european(series: Series, carry: Carry) -> Series:
+    priced, mute = without_early_exercise(series.priced, carry)
+    unpriced = Unpriced(
+        rows=np.concatenate([series.unpriced.rows, priced.row[mute]]),
+        reasons=np.concatenate([series.unpriced.reasons, np.full(mute.sum(), Reason.WORTH_EXERCISING_NOW)]),
+    )
+    return series._replace(priced=priced.take(~mute), unpriced=unpriced)
+
+
 def _prepare(day: Day, market: Market, expiry: Any) -> _Expiry:
-    years, when = day.years(expiry), pd.Timestamp(expiry)
-    if years <= 0:
-        raise InputError(
-            f"The chain of {when:%Y-%m-%d} has expired, so it has no density. Choose a later expiry."
-        )
-
     series = day.series(expiry)
-    _check_usable(series, when)
+    _check_usable(series)
 
-    terms, notes = market.terms(series.priced, years)
-    if series.has_other_roots:
-        notes.append(f"root {series.root}; pass root= for another")
-    _warn_of_duplicates(series)
-    return _Expiry(date=when, series=series, terms=terms, notes=notes)
+    terms, notes, carry = market.pricing(series)
+    check_bounds(series.priced, terms)
+    if carry is not None:
+        series = _as_european(series, carry)
+        _check_usable(series)
+    return _Expiry(series=series, terms=terms, notes=notes + _notes_on_rows(series))
 
 
 def _implied_vols(expiries: list[_Expiry]) -> list[Array]:
@@ -201,12 +262,13 @@ def _finish(kind: type[Chain], day: Day, expiry: _Expiry, vols: Array) -> Chain:
     )
     return kind(
         date=pd.Timestamp(day.date),
-        expiry=expiry.date,
+        expiry=pd.Timestamp(series.expiry),
         root=series.root,
         spot=terms.spot,
         forward=terms.forward,
         discount=terms.discount,
         years=terms.years,
+        futures=bool(series.contracts.futures),
         notes=tuple(expiry.notes),
         cleaning=cleaning,
     )
@@ -226,6 +288,9 @@ def chains(
     rate: float | None = None,
     spot: float | None = None,
     dividend_yield: float | None = None,
+    exercise: Exercise | None = None,
+    dividends: Dividends | None = None,
+    futures: bool | None = None,
 ) -> tuple[list[Chain], dict[pd.Timestamp, str]]:
     """Build the chain of every expiry of one day. The arguments are those of `Chain.from_quotes`.
 
@@ -240,7 +305,17 @@ def chains(
     >>> len(built), failed
     (5, {})
     """
-    day = Day(quotes, date, root, rate=rate, spot=spot, dividend_yield=dividend_yield)
+    day = Day(
+        quotes,
+        date,
+        root,
+        rate=rate,
+        spot=spot,
+        dividend_yield=dividend_yield,
+        exercise=exercise,
+        dividends=dividends,
+        futures=futures,
+    )
     market, prepared, failed = Market(day), [], {}
     for expiry in day.expiries:
         try:

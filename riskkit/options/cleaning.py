@@ -33,6 +33,15 @@ class Cleaning:
     bids: Array  # of those, or without spreads their prices as quoted; a bootstrap leaves these alone
     unpriced: Unpriced
 
+    def put_offers(self, terms: Terms) -> tuple[Array, Array]:
+        """The strikes of all that is offered, with a bid or without, and each ask as that of a put."""
+        rows = self.table.iloc[self.unpriced.rows[self.unpriced.reasons == Reason.NO_BID]]
+        unbid = rows.reindex(columns=["strike", "ask"]).to_numpy(float).T
+        is_call = [str(kind).strip().lower().startswith("c") for kind in rows["kind"]]
+        strike, ask = np.concatenate([[self.priced.strike, self.priced.ask], unbid], axis=1)
+        to_put = np.concatenate([self.priced.sign > 0, is_call]) * terms.discount * (strike - terms.forward)
+        return strike, ask + to_put
+
     def dropped(self) -> pd.DataFrame:
         left_out = self.reasons != Reason.KEPT
         rows = np.r_[self.unpriced.rows, self.priced.row[left_out]]

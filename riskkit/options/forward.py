@@ -1,105 +1,253 @@
 """The interest rate and the forward of each expiry of a day, from what was given and from put-call parity."""
 
+import itertools
 import math
+from collections.abc import Iterable, Iterator
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from riskkit._checks import Array, floats
+from riskkit._checks import floats
 from riskkit.errors import DataWarning, InputError, warn
-from riskkit.options.day import Day
-from riskkit.options.parity import Pairs, implied_discount, implied_forward
-from riskkit.options.quotes import Quotes
-from riskkit.options.terms import Terms
+from riskkit.options import american, checks
+from riskkit.options.day import Day, Series
+from riskkit.options.lattice import Carry
+from riskkit.options.parity import MID_BIAS, implied_discount, implied_forward, rough_line
+from riskkit.options.style import EUROPEAN_ROOTS, Style, style_of
+from riskkit.options.terms import FuturesTerms, Terms
 
 # Standard errors of an annual rate from parity: small enough to use at once, and better than assuming zero.
 _WELL_PINNED, _BARELY_PINNED = 0.005, 0.03
 _SANE_RATES = (-0.03, 0.6)  # outside these, a rate from parity is noise
-_SANE_DISCOUNTS = (0.05, 5)  # a factor that is outside these, and known to 2%, is a mistake in the file
-_MID_BIAS = 0.05  # in half-spreads: one dealer's model sets all the mids, so they lean the same way
+_FEWEST_PAIRS = 4
 _NEIGHBOURS = 3  # expiries that lend their rate: the fewest whose median one bad expiry cannot move
 _LOOSE_FORWARD = 5e-4  # of the spot: pairs that disagree by more are trades made at different hours
-_LARGEST_BASIS = 0.4  # of ln(forward / spot), and as much again each year: more is a mistake of units
+_SHORTEST_AMERICAN = 0.05  # years: in less, interest cannot be told from the premium for early exercise
+_TELLING_YEARS = 1.0  # early exercise shows best in a long expiry, but beyond this the spreads are too wide
+# A forward this near the spot, although the interest is large and matters beside the volatility, is a future's.
+_SAME_PRICE, _LARGE_INTEREST, _INTEREST_OVER_DEVIATION = 2e-4, 0.005, 0.05
 
 
-def _parity_rate(quotes: Quotes, years: float) -> tuple[float, float]:
-    """Return the rate and its standard error, infinite where the rate is absurd."""
-    discount, error = implied_discount(quotes.pairs(), _MID_BIAS * quotes.has_spreads)
-    if not _SANE_DISCOUNTS[0] < discount < _SANE_DISCOUNTS[1] and error < abs(discount) / 50:
+class Pricing(NamedTuple):
+    """One expiry's terms and where they came from. For American options, the `carry` to take the premium off."""
+
+    terms: Terms
+    notes: list[str]
+    carry: Carry | None = None
+
+
+def _european_rate(series: Series) -> tuple[float, float]:
+    """Return parity's rate and its standard error, infinite where the rate is absurd."""
+    discount, error = implied_discount(series.pairs, MID_BIAS * series.priced.has_spreads)
+    rate = -math.log(discount) / series.years if discount > 0 else math.nan
+    return (
+        (rate, error / discount / series.years) if _SANE_RATES[0] < rate < _SANE_RATES[1] else (0.0, math.inf)
+    )
+
+
+def _american_rate(series: Series) -> tuple[float, float]:
+    if series.pairs.strike.size < _FEWEST_PAIRS or series.years < _SHORTEST_AMERICAN:
+        return 0.0, math.inf
+    sample = american.sample_of(series.priced, series.spot)
+    parity = american.fit_parity(sample, american.underlying_of(series), american.USUAL_RATE, free_rate=True)
+    return parity.rate, parity.rate_error
+
+
+def _forward_by_carry(series: Series) -> float:
+    """From the spot, the rate and the dividends that were given. NaN if one of them is missing."""
+    if series.contracts.futures:
+        return series.spot
+    dividends, paid = series.contracts.dividends, series.dividend_yield
+    if dividends is not None and math.isnan(paid):
+        paid = 0.0
+    cash = sum(amount * math.exp(-series.rate * when) for when, amount in dividends or ())
+    return (series.spot - cash) * math.exp((series.rate - paid) * series.years)
+
+
+def _check_enough_was_given(series: Series) -> None:
+    if series.pairs.strike.size:
+        return
+    given = {"spot": series.spot, "rate": series.rate}
+    if not series.contracts.futures and series.contracts.dividends is None:
+        given["dividend_yield"] = series.dividend_yield
+    if missing := [f"{name}=" for name, value in given.items() if math.isnan(value)]:
         raise InputError(
-            f"Put-call parity gives a discount factor of {discount:.3g}. Check that calls and puts are "
-            "not swapped, and that strikes and prices are in the same unit."
+            "No strike has both a call and a put, so put-call parity gives no forward. "
+            f"Pass {' and '.join(missing)}."
         )
-    rate = -math.log(discount) / years if discount > 0 else math.nan
-    return (rate, error / discount / years) if _SANE_RATES[0] < rate < _SANE_RATES[1] else (0.0, math.inf)
 
 
-def _forward(pairs: Pairs, discount: float, spot: float, by_carry: float) -> tuple[float, str]:
-    """Parity's forward, unless it is loose and the carry is known. Return it with its origin."""
-    forward, error = implied_forward(pairs, discount) if pairs.strike.size else (math.nan, math.inf)
-    if not math.isnan(by_carry) and not error < _LOOSE_FORWARD * spot:
-        return by_carry, "the spot, rate and dividend yield"
-    return forward, "put-call parity"
+def _dividend_note(carry: Carry) -> str:
+    when, amount = carry.dividends[0]
+    days = round(365 * when) + 1
+    first = "tomorrow" if days == 1 else f"in about {days} days"
+    again = ", and each quarter" * (len(carry.dividends) > 1)
+    return (
+        f"the quotes suggest a dividend of {float(amount):.3g} that goes ex {first}{again}; "
+        "pass dividends= if you know them"
+    )
 
 
 class Market:
-    """Finds the terms of each expiry of one day. An expiry may borrow its rate from the others."""
+    """Finds the terms of each expiry of one day. An expiry may borrow its rate and its style from the others."""
 
     def __init__(self, day: Day) -> None:
         self._day = day
+        self._styles: dict[Any, Style] = {}
+        self._rates: dict[tuple[Any, bool], tuple[float, float]] = {}
 
-    @cached_property
-    def _pinned_rates(self) -> Array:
-        """Rows of (years, rate) for the expiries whose parity fixes the rate well."""
-        day, found = self._day, []
-        for expiry in day.expiries[day.expiries > day.date]:
+    def _with_pairs(self, expiries: Iterable[Any]) -> Iterator[Series]:
+        """Those of the expiries that have enough pairs for parity to have a slope."""
+        for expiry in expiries:
             try:
-                rate, error = _parity_rate(day.series(expiry).priced, day.years(expiry))
+                series = self._day.series(expiry)
             except InputError:
                 continue  # reported when that expiry is asked for
-            if error < _WELL_PINNED:
-                found.append((day.years(expiry), rate))
-        return floats(found).reshape(-1, 2)
+            if series.pairs.strike.size >= _FEWEST_PAIRS:
+                yield series
 
-    def _implied_rate(self, quotes: Quotes, years: float) -> tuple[float, str]:
-        rate, error = _parity_rate(quotes, years)
+    @cached_property
+    def _all_series(self) -> list[Series]:
+        return list(self._with_pairs(self._day.expiries))
+
+    def _most_telling(self, count: int) -> list[Series]:
+        """The expiries in which interest, and so early exercise, should show best."""
+        expiries, rows = np.unique(self._day.expiry, return_counts=True)
+        years = np.maximum((expiries - self._day.date) / np.timedelta64(365, "D"), 1e-9)
+        promise = np.minimum(years, _TELLING_YEARS**2 / years) * np.sqrt(rows)
+        return list(itertools.islice(self._with_pairs(expiries[np.argsort(-promise, kind="stable")]), count))
+
+    @cached_property
+    def _witnesses(self) -> list[Series]:
+        """Where early exercise should show: a long expiry for interest, and the first for a dividend."""
+        first = next(self._with_pairs(self._day.expiries), None)
+        return list({series.expiry: series for series in [*self._most_telling(1), first] if series}.values())
+
+    def _style(self, series: Series) -> Style:
+        if series.expiry not in self._styles:
+            is_witness = any(series is witness for witness in self._witnesses)
+            self._styles[series.expiry] = style_of(series, is_witness)
+        return self._styles[series.expiry]
+
+    def _exercise(self, series: Series) -> tuple[bool, str]:
+        """Whether the options are American, and on what grounds."""
+        if series.contracts.exercise is not None:
+            return series.contracts.exercise == "american", "as given"
+        if not EUROPEAN_ROOTS.isdisjoint(self._day.family_of(series)):
+            return False, ""
+        for witness in [*(other for other in self._witnesses if other.root == series.root), series]:
+            if (style := self._style(witness)) in (Style.AMERICAN, Style.EUROPEAN):
+                return style is Style.AMERICAN, "as the quotes show (exercise= overrules that)"
+        if style is Style.UNCLEAR:
+            warn(
+                DataWarning,
+                "The quotes do not show whether these options are American, and at this horizon it matters. "
+                "They are taken as European. Pass exercise='american' (for a stock or a fund) or 'european'.",
+            )
+        return False, ""
+
+    def _parity_rate(self, series: Series, is_american: bool) -> tuple[float, float]:
+        if (key := (series.expiry, is_american)) not in self._rates:
+            self._rates[key] = (_american_rate if is_american else _european_rate)(series)
+        return self._rates[key]
+
+    def _implied_rate(self, series: Series, is_american: bool) -> tuple[float, str]:
+        rate, error = self._parity_rate(series, is_american)
         if error < _WELL_PINNED:
             return rate, "from put-call parity"
-        if len(others := self._pinned_rates):
-            nearest = np.argsort(np.abs(others[:, 0] - years), kind="stable")[:_NEIGHBOURS]
-            return float(np.median(others[nearest, 1])), "from the parity of neighbouring expiries"
+
+        # An American fit is slow, so only the most promising expiries are tried.
+        others = self._most_telling(_NEIGHBOURS) if is_american else self._all_series
+        found = floats([(other.years, *self._parity_rate(other, is_american)) for other in others])
+        if len(found) and len(pinned := found[found[:, 2] < _WELL_PINNED]):
+            nearest = np.argsort(np.abs(pinned[:, 0] - series.years), kind="stable")[:_NEIGHBOURS]
+            return float(np.median(pinned[nearest, 1])), "from the parity of neighbouring expiries"
+        if is_american and len(found) and found[:, 2].min() < min(error, _BARELY_PINNED):
+            _, rate, error = found[np.argmin(found[:, 2])]
+            return rate, f"from the parity of another expiry, to within {2 * error:.1%}"
         if error < _BARELY_PINNED:
             return rate, f"from put-call parity, to within {2 * error:.1%}"
-        warn(
-            DataWarning,
-            "Put-call parity does not fix the interest rate here, so it is taken as zero. Pass rate=.",
-        )
+        if series.years >= 1 / 365:  # a few hours' interest is nothing at any rate
+            warn(
+                DataWarning,
+                "Put-call parity does not fix the interest rate here, so it is taken as zero. Pass rate=.",
+            )
         return 0.0, "assumed, since put-call parity does not fix it"
 
-    def terms(self, quotes: Quotes, years: float) -> tuple[Terms, list[str]]:
-        """Find the spot, forward and discount of one expiry's priced quotes, and say where they came from."""
-        stated = {name: self._day.stated(name, quotes.row) for name in ("spot", "rate", "dividend_yield")}
-        spot, pairs = stated["spot"], quotes.pairs()
-        missing = [f"{name}=" for name, value in stated.items() if math.isnan(value)]
-        if missing and not pairs.strike.size:
-            raise InputError(
-                "No strike has both a call and a put, so put-call parity gives no forward. "
-                f"Pass {' and '.join(missing)}."
-            )
+    def _check_rate(self, series: Series, terms: Terms, is_american: bool) -> None:
+        if not checks.rate_is_doubtful(series.pairs, terms):
+            return
+        rate, error = self._parity_rate(series, is_american)
+        if is_american and math.isinf(
+            error
+        ):  # early exercise can move the slope only as far as zero interest
+            rate, error = _european_rate(series)
+            error = math.hypot(error, american.USUAL_RATE)
+        checks.check_rate(series.rate, rate, error, series.years, series.pairs.strike.size)
 
-        rate, source = (
-            self._implied_rate(quotes, years) if "rate=" in missing else (stated["rate"], "as given")
-        )
-        discount = math.exp(-rate * years)
+    def _check_not_a_future(self, series: Series, terms: Terms) -> None:
+        """Options on a future have it as their forward at every expiry, whatever the interest."""
 
-        by_carry = spot * math.exp(
-            (stated["rate"] - stated["dividend_yield"]) * years
-        )  # NaN if one is missing
-        forward, origin = _forward(pairs, discount, spot, by_carry)
-        if not forward > 0 or abs(math.log(forward / spot)) > _LARGEST_BASIS + _LARGEST_BASIS * years:
-            raise InputError(
-                f"The quotes imply a forward of {forward:.6g}, but the spot is {spot:.6g}. "
-                "Check spot=, and that the strikes are in the underlying's unit."
+        def is_at_spot(other: Series) -> bool:
+            forward = terms.forward if other is series else rough_line(other.pairs)[1]
+            return not abs(forward / other.spot - 1) > _SAME_PRICE
+
+        interest = abs(math.log(terms.discount))
+        if interest > _LARGE_INTEREST and is_at_spot(series):
+            deviation = american.sample_of(series.priced, series.spot).deviation / series.spot
+            if interest > _INTEREST_OVER_DEVIATION * deviation and all(map(is_at_spot, self._all_series)):
+                warn(
+                    DataWarning,
+                    f"The forward equals the spot, so returns will count {interest:.1%} of dividends. If the "
+                    "options are on a future, which pays none, pass futures=True; if not, futures=False.",
+                )
+
+    def pricing(self, series: Series) -> Pricing:
+        """Find the spot, forward and discount of one expiry, and check them against its quotes."""
+        contracts, pairs, years = series.contracts, series.pairs, series.years
+        checks.check_units(pairs, series.spot, years)
+        _check_enough_was_given(series)
+
+        is_american, grounds = self._exercise(series)
+        has_rate = not math.isnan(series.rate)
+        rate, source = (series.rate, "as given") if has_rate else self._implied_rate(series, is_american)
+        discount, underlying = math.exp(-rate * years), american.underlying_of(series)
+
+        forward, error = implied_forward(pairs, discount) if pairs.strike.size else (math.nan, math.inf)
+        by_carry, origin = _forward_by_carry(series), "put-call parity"
+        by_parity = forward
+        if is_american and pairs.strike.size:
+            parity = american.fit_parity(
+                american.sample_of(series.priced, series.spot), underlying, rate, False
             )
-        terms = Terms(spot=spot, forward=forward, discount=discount, years=years)
-        return terms, [f"rate {rate:z.2%} {source}", f"forward from {origin}"]
+            forward, underlying = parity.forward, parity.underlying
+        elif not math.isnan(by_carry) and not error < _LOOSE_FORWARD * series.spot:
+            forward = by_carry
+            origin = "the future's price" if contracts.futures else "the spot, rate and dividend yield"
+
+        terms = Terms(spot=series.spot, forward=forward, discount=discount, years=years)
+        if has_rate:
+            self._check_rate(series, terms, is_american)
+        notes = [f"rate {rate:z.2%} {source}", f"forward from {origin}"]
+        if contracts.futures:
+            terms = FuturesTerms(spot=forward, forward=forward, discount=discount, years=years)
+            notes.append("options on a future: returns are its own, from the forward and with no carry")
+        else:
+            # A forward by carry agrees with the spot by construction, so it is parity's that is checked.
+            checked = terms._replace(forward=by_parity) if forward == by_carry and by_parity > 0 else terms
+            yield_is_known = contracts.dividends is not None or not math.isnan(series.dividend_yield)
+            is_explained = yield_is_known and not checked.forward < 0.95 * by_carry
+            checks.check_forward(checked, contracts.futures is None, is_explained)
+            if math.isnan(series.spot):
+                notes.append("no spot: returns are measured from the discounted forward")
+            elif contracts.futures is None and not yield_is_known:
+                self._check_not_a_future(series, terms)
+
+        if not is_american:
+            return Pricing(terms, notes)
+        carry = underlying.carry(forward, rate)
+        notes.append(f"American options, {grounds}: the value of early exercise is taken off each quote")
+        if underlying.first_dividend is not None and carry.dividends[0][1] > 0:
+            notes.append(_dividend_note(carry))
+        return Pricing(terms, notes, carry)

@@ -32,6 +32,8 @@ class Reason(IntEnum):
     IN_THE_MONEY = 10
     VERTICAL_SPREAD_ARBITRAGE = 11
     BUTTERFLY_ARBITRAGE = 12
+    LEFT_FROM_BEFORE_A_SPLIT = 13
+    WORTH_EXERCISING_NOW = 14
 
     @property
     def words(self) -> str:

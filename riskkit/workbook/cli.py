@@ -1,6 +1,8 @@
 """The `riskkit` command."""
 
 import argparse
+import ast
+import contextlib
 import errno
 import inspect
 import json
@@ -11,6 +13,7 @@ from typing import Any
 
 from riskkit.datasets.cache import fetch, offer
 from riskkit.errors import InputError
+from riskkit.options.chain import chains
 from riskkit.readers.prices import read_prices
 from riskkit.readers.quotes import read_quotes
 from riskkit.workbook import book, notebooks, runner
@@ -32,22 +35,21 @@ def _existing(text: str) -> str:
 
 
 def _reader_argument(text: str) -> tuple[str, Any]:
-    known = sorted(
-        {
-            name
-            for reader in (read_prices, read_quotes)
-            for name in list(inspect.signature(reader).parameters)[1:]
-        }
-    )
+    takers = (read_prices, read_quotes, chains)
+    known = sorted({name for function in takers for name in list(inspect.signature(function).parameters)[1:]})
     name, equals, value = text.partition("=")
     if not equals or name not in known:
         raise argparse.ArgumentTypeError(f"write NAME=VALUE, with a name from: {', '.join(known)}")
-    if name in ("column", "sheet", "underlying"):
-        return name, value
-    try:
-        return name, json.loads(value.lower() if value in ("True", "False") else value)
-    except ValueError:
-        return name, value
+    return name, value if name in ("column", "sheet", "underlying", "root", "encoding") else _value(value)
+
+
+def _value(text: str) -> Any:
+    """Read JSON, or the Python that a message suggested, such as {1: 'call'}. Anything else is text."""
+    with contextlib.suppress(ValueError):
+        return json.loads(text)
+    with contextlib.suppress(ValueError, SyntaxError):
+        return ast.literal_eval(text)
+    return text
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -64,7 +66,7 @@ def _parser() -> argparse.ArgumentParser:
     reproduce.add_argument("--prices", type=_existing, metavar="PATH", help="your price history")
     reproduce.add_argument(
         "--read", type=_reader_argument, action="append", default=[], metavar="NAME=VALUE",
-        help="an argument for the readers of your files, such as date=2020-03-20 or dayfirst=true; repeatable",
+        help="an argument for reading your files or their chains, such as date=2020-03-20 or futures=true; repeatable",
     )  # fmt: skip
     reproduce.add_argument("--out", type=Path, default=Path("build"), metavar="DIR", help="default: build")
     reproduce.set_defaults(run=_reproduce)

@@ -1,16 +1,19 @@
 """Choose between a public dataset, its stand-in and the user's own file, and say which was chosen."""
 
 import inspect
+import json
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from riskkit._checks import listing
 from riskkit.datasets.cache import is_cached
 from riskkit.datasets.registry import load, lookup
 from riskkit.errors import InputError
 from riskkit.options.chain import chains
+from riskkit.options.contracts import checked_dividends, checked_exercise, checked_futures
 from riskkit.readers.prices import read_prices
 from riskkit.readers.quotes import read_quotes
 from riskkit.workbook.origin import Origin
@@ -22,6 +25,7 @@ Choice = tuple[Any, Origin, str]  # the data, their origin, and the sentence tha
 _ASSETS = {
     "sp500": "S&P 500",
     "spx": "S&P 500",
+    "spy": "SPY and XSP",
     "spxw": "S&P 500",
     "ftse": "FTSE 100",
     "ftse100": "FTSE 100",
@@ -41,9 +45,27 @@ def _read(reader: Callable[..., Any], path: Any, options: Mapping[str, Any]) -> 
     return reader(path, **{name: value for name, value in options.items() if name in accepted})
 
 
+def _with_chain_arguments(quotes: pd.DataFrame, options: Mapping[str, Any]) -> pd.DataFrame:
+    """Put the arguments that belong to `Chain` into the table, so that every chain of a chapter gets them."""
+    if (root := options.get("root")) is not None:
+        roots = quotes["root"].fillna("").str.upper() if "root" in quotes else pd.Series("", quotes.index)
+        if not (chosen := roots == str(root).upper()).any():
+            raise InputError(
+                f"The quotes have no root {root!r}. They have: {listing(sorted(set(roots))) or 'none'}."
+            )
+        quotes = quotes[chosen].reset_index(drop=True)
+    said: dict[str, Any] = {
+        "exercise": checked_exercise(options.get("exercise")),
+        "futures": checked_futures(options.get("futures")),
+    }
+    if (dividends := checked_dividends(options.get("dividends"))) is not None:
+        said["dividends"] = json.dumps({f"{pd.Timestamp(day):%Y-%m-%d}": amount for day, amount in dividends})
+    return quotes.assign(**{name: value for name, value in said.items() if value is not None})
+
+
 def _with_spot(path: Any, prices: Any, options: Mapping[str, Any]) -> tuple[pd.DataFrame, str]:
     """Read the user's quotes. A missing spot comes from their prices or, failing that, from parity."""
-    quotes = _read(read_quotes, path, options)
+    quotes = _with_chain_arguments(_read(read_quotes, path, options), options)
     if "spot" in quotes and quotes["spot"].notna().any():
         return quotes, ""
     spots = {} if prices is None else _read(read_prices, prices, options).to_dict()
@@ -51,13 +73,14 @@ def _with_spot(path: Any, prices: Any, options: Mapping[str, Any]) -> tuple[pd.D
     lacking = [day for day in days.groups if day not in spots]
     for day in lacking:
         if built := chains(days.get_group(day))[0]:
-            spots[day] = built[0].forward * built[0].discount
+            spots[day] = built[0].terms.outlay
     quotes["spot"] = quotes["date"].map(spots).astype(float)
     if quotes["spot"].isna().all():
         raise InputError(
             "The quotes have no spot and put-call parity gives none. Pass --prices FILE or --read spot=VALUE."
         )
-    note = f" On {len(lacking)} day(s) without a spot, the nearest expiry's discounted forward stands for it."
+    forward = "forward" if "futures" in quotes and quotes["futures"].all() else "discounted forward"
+    note = f" On {len(lacking)} day(s) without a spot, the nearest expiry's {forward} stands for it."
     return quotes, note if lacking else ""
 
 

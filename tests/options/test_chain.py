@@ -125,11 +125,14 @@ def test_errors_name_the_remedy(change, message):
         Chain.from_quotes(change(table()))
 
 
-def test_without_a_spot_there_is_a_density_but_no_return():
+def test_without_a_spot_returns_are_from_the_discounted_forward():
     density = rk.fit_density(Chain.from_quotes(table().drop(columns="spot")))
     assert density.mean() == pytest.approx(FORWARD)
-    with pytest.raises(InputError, match="spot="):
-        density.returns()
+    assert density.returns().ppf(0.05) == pytest.approx(
+        density.ppf(0.05) / (100 * np.exp(-0.01 * 91 / 365)) - 1
+    )
+    assert "discounted forward" in density.chain.notes[-1]
+    assert np.isnan(density.spot)
 
 
 def test_vix_interpolates_total_variance():

@@ -11,7 +11,8 @@ from riskkit.densities.malz import DeltaSpline
 from riskkit.densities.splines import smoothing_spline
 from riskkit.errors import FitError
 from riskkit.options.chain import Chain
-from riskkit.studies.alentorn_markose.horizons import DayQuotes, day_chains, terms_at
+from riskkit.options.terms import terms_at
+from riskkit.studies.alentorn_markose.horizons import DayQuotes, day_chains
 
 _DELTAS = floats(ndtr(np.linspace(-4.5, 4.5, 37)))
 _SMOOTHING = 1e-4  # with weights that sum to 1, this averages over about 0.1 of delta

@@ -4,14 +4,12 @@ import math
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
-import numpy as np
 import pandas as pd
 
-from riskkit._checks import check_level, check_positive
+from riskkit._checks import check_level
 from riskkit.densities.base import Density
 from riskkit.errors import InputError
 from riskkit.options.chain import Chain, chains
-from riskkit.options.terms import Terms
 
 #: One day's quotes table, or the chains that `riskkit.options.chains` made of it.
 DayQuotes: TypeAlias = pd.DataFrame | Sequence[Chain]
@@ -34,19 +32,6 @@ def day_chains(quotes: DayQuotes, **options: Any) -> tuple[list[Chain], dict[pd.
             "Losses are measured from the underlying's price, and the quotes have none. Pass spot=."
         )
     return built, failed
-
-
-def terms_at(known: Sequence[Terms], days: float) -> Terms:
-    """Interpolate the logs of the forward and the discount in time, and keep the last rates beyond."""
-    check_positive(days=days)
-    years, spot = days / 365, known[0].spot
-    times = [0, *(terms.years for terms in known)]
-
-    def log_at(values: list[float]) -> float:
-        return float(np.interp(years, times, np.log([1, *values]))) * max(years / times[-1], 1)
-
-    growth, discount = log_at([t.forward / spot for t in known]), log_at([t.discount for t in known])
-    return Terms(spot, spot * math.exp(growth), math.exp(discount), years)
 
 
 def economic_var(density: Density, level: float) -> float:

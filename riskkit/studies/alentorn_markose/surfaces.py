@@ -12,12 +12,13 @@ from riskkit._checks import Array, check_positive
 from riskkit.densities import gev, mixture
 from riskkit.densities.base import Density, Fit, warn_of_problems
 from riskkit.densities.calibration import Weights, calibrate, root_mean_square
+from riskkit.densities.law import warn_if_extrapolated
 from riskkit.errors import DensityWarning, FitError, InputError, warn
 from riskkit.options.chain import Chain
-from riskkit.options.terms import Terms
+from riskkit.options.terms import Terms, terms_at
 from riskkit.studies.alentorn_markose.day_prices import DayPrices, day_prices
 from riskkit.studies.alentorn_markose.gev_model import GevModel
-from riskkit.studies.alentorn_markose.horizons import DayQuotes, day_chains, economic_var, terms_at
+from riskkit.studies.alentorn_markose.horizons import DayQuotes, day_chains, economic_var
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -45,8 +46,11 @@ class Surface(ABC):
         return density
 
     def evar(self, days: float, level: float) -> float:
-        """The risk-neutral VaR of the price return."""
-        return economic_var(self._density(days), level)
+        """The risk-neutral VaR of the price return. Below the day's lowest strike, it is warned of."""
+        density = self._density(days)
+        evar = economic_var(density, level)
+        warn_if_extrapolated(density, 1 - level)
+        return evar
 
     def moments(self, days: float) -> dict[str, float]:
         """The loss's annual `volatility`, `skewness` and `kurtosis`, and the `mass_below_zero` of the price.

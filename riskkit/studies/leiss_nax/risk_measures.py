@@ -42,7 +42,7 @@ def _bounds(gains: Array, masses: Array) -> Array:
 
 
 def measures_of(chain: Chain, stack: Stack) -> dict[str, Array]:
-    spot, forward, discount, years = chain.terms
+    spot, forward, _, years = chain.terms
     if np.isnan(spot):
         raise InputError(
             "These measures are of returns, and the quotes have no spot. Pass spot= to read_quotes."
@@ -52,7 +52,7 @@ def measures_of(chain: Chain, stack: Stack) -> dict[str, Array]:
     gap = prices - mean
     spread = gap * gap * masses
     second, third, fourth = spread.sum(axis=1), np.vecdot(spread, gap), np.vecdot(spread * gap, gap)
-    left, dividends = stack.left, spot / discount - forward
+    left, dividends = stack.left, chain.terms.income
     depth = np.maximum(np.log(left.t0 / -np.log1p(-_TAIL / left.boost - left.mass_beyond(left.end))), 0)
     worst, worst_masses = tail_quadrature(left, depth)
     return {
