@@ -31,7 +31,9 @@ def quantlib(days, dividends, borrowing):
     process = ql.BlackScholesMertonProcess(
         ql.QuoteHandle(ql.SimpleQuote(SPOT)),
         *(ql.YieldTermStructureHandle(ql.FlatForward(TODAY, r, basis)) for r in (borrowing, RATE)),
-        ql.BlackVolTermStructureHandle(ql.BlackConstantVol(TODAY, ql.NullCalendar(), ql.QuoteHandle(vol), basis)),
+        ql.BlackVolTermStructureHandle(
+            ql.BlackConstantVol(TODAY, ql.NullCalendar(), ql.QuoteHandle(vol), basis)
+        ),
     )
     schedule = ql.DividendVector([TODAY + day for day in dividends], list(dividends.values()))
     model = ql.FdBlackScholesVanillaEngine.Escrowed
@@ -82,7 +84,9 @@ def american():
     ours, theirs, outside, inside = zip(*chains, strict=True)
     outside, inside = np.concatenate(outside), np.concatenate(inside)
     options = outside.size + inside.size
-    print(f"{options} options in {len(chains)} chains; QuantLib takes {1e3 * sum(theirs) / options:.1f} ms each")
+    print(
+        f"{options} options in {len(chains)} chains; QuantLib takes {1e3 * sum(theirs) / options:.1f} ms each"
+    )
     report("times faster than QuantLib", sum(theirs) / sum(ours), at_least=20)
     report("largest error in volatility points, out of the money", outside.max(), at_most=0.05)
     report("largest error in volatility points, in the money", inside.max(), at_most=0.05)

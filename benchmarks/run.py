@@ -6,7 +6,9 @@ Each prints its figures beside their targets. Speeds are ratios to a peer timed 
 import sys
 
 import accuracy
+import american
 import daily_work
+import horizons
 import scaling
 import speed
 
@@ -21,7 +23,13 @@ BENCHMARKS = {
         speed.importing,
         accuracy.real_chains,
         accuracy.known_truth,
+        american.american,
+        horizons.surface,
+        horizons.left_out_expiry,
+        horizons.bounds,
+        horizons.moments,
         daily_work.daily_work,
+        scaling.long_chains,
         scaling.reading,
         scaling.large_kernel_surface,
         scaling.adaptive_kernel,

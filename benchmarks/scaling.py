@@ -48,6 +48,21 @@ def reading():
     report("memory at ten times the rows", results[10][1] / results[1][1])
 
 
+def long_chains():
+    """A chain of noisy strikes, most of which break the rules of arbitrage."""
+
+    def seconds(strikes):
+        strike, kind = np.repeat(np.linspace(60, 140, strikes), 2), np.resize(["call", "put"], 2 * strikes)
+        mid = rk.black_price(100, strike, 0.25, 0.3, kind) + np.random.default_rng(0).normal(
+            0, 0.05, strike.size
+        )
+        columns = {"strike": strike, "kind": kind, "bid": mid - 0.01, "ask": mid + 0.01, "rate": 0.0}
+        quotes = pd.DataFrame({"date": "2021-01-08", "expiry": "2021-04-09", **columns})
+        return timed(lambda: rk.Chain.from_quotes(quotes), 3)[0]
+
+    report("time at 5,000 strikes over that at 500", seconds(5000) / seconds(500))
+
+
 def _surface(quotes):
     panel, _ = rk.datasets.black_scholes_economy(quotes=quotes, rng=0)
     grid = np.linspace(0.85, 1.1, 30), np.linspace(10, 136, 20)

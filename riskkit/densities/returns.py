@@ -71,3 +71,28 @@ class Returns:
             return self.density.std() / self.density.terms.outlay
         gains, masses = self.quadrature()
         return float(np.sqrt((gains - gains @ masses) ** 2 @ masses)) if np.isfinite(gains).all() else np.inf
+
+    def volatility(self) -> float:
+        """The annual standard deviation.
+
+        With `log=True` and `dividends=False`, this, the `skewness` and the `kurtosis` are the moments of Bakshi,
+        Kapadia and Madan (2003). Theirs sum over the quoted strikes; these take the density's tails beyond.
+        """
+        return float(self.std() / np.sqrt(self.density.terms.years))
+
+    def _standardised_moment(self, order: int) -> float:
+        if not self.log:
+            return self.density.moments()[order - 1]
+        gains, masses = self.quadrature()
+        if not np.isfinite(gains).all():
+            return float((-np.inf) ** order)
+        gaps = gains - gains @ masses
+        return float(gaps**order @ masses / (gaps**2 @ masses) ** (order / 2))
+
+    def skewness(self) -> float:
+        """The third central moment over the cube of the standard deviation."""
+        return self._standardised_moment(3)
+
+    def kurtosis(self) -> float:
+        """The fourth central moment over the square of the variance: 3 for a normal distribution."""
+        return self._standardised_moment(4)

@@ -67,10 +67,10 @@ def borrowed_curve(chain: Chain, fitted: Sequence[Chain], curves: Sequence[Array
     if not fitted:
         return floats(width * SCORES)
     after = int(np.searchsorted([other.years for other in fitted], chain.years))
-    if after in (0, len(fitted)):
-        nearest = min(after, len(fitted) - 1)
-        return floats(curves[nearest] * width / _width(fitted[nearest]))
-    # Its width tells on which side of a scheduled event it lies.
-    narrow, wide = _width(fitted[after - 1]), _width(fitted[after])
+    near, far = max(after - 1, 0), min(after, len(fitted) - 1)
+    narrow, wide = _width(fitted[near]), _width(fitted[far])
     share = float(np.clip((width - narrow) / (wide - narrow), 0, 1)) if wide > narrow else 0.5
-    return floats(np.log((1 - share) * np.exp(curves[after - 1]) + share * np.exp(curves[after])))
+    step_in_vol = wide / narrow * np.sqrt(fitted[near].years / fitted[far].years)
+    if near == far or step_in_vol > _NEAR_IN_VOL:  # its width tells on which side of the event it lies
+        return floats(curves[far] * width / wide if share > 0.5 else curves[near] * width / narrow)
+    return floats(np.log((1 - share) * np.exp(curves[near]) + share * np.exp(curves[far])))

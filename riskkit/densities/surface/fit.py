@@ -10,6 +10,7 @@ import pandas as pd
 from riskkit._checks import Array, check_positive, floats, listing
 from riskkit.densities.base import Density, Fit
 from riskkit.densities.fit import fit_each
+from riskkit.densities.mixture import LognormalMixture
 from riskkit.densities.surface.borrowing import borrowed_curve, reach_of, with_borrowed_tails
 from riskkit.densities.surface.calendar import Prices, grid_puts, in_order
 from riskkit.densities.surface.quantiles import Curve, QuantileDensity, log_quantiles
@@ -43,7 +44,7 @@ def _prices(chain: Chain, own: Density | None, own_curve: Array | None) -> Price
     at_the_money = 0.4 * float(np.median(quotes.vol)) * math.sqrt(chain.years)
     time_value = np.maximum(quotes.price / unit + to_put - np.maximum(strike - 1, 0), 0)
     scale = _TRADE_ERROR * np.sqrt(at_the_money * (time_value + _CHEAPEST * at_the_money))
-    return Prices(strike, target, scale, target - np.inf, target + np.inf)
+    return Prices(strike, target, scale, target - 1, target + 1)
 
 
 class DensitySurface:
@@ -158,7 +159,7 @@ def fit_surface(quotes: pd.DataFrame, **options: Any) -> DensitySurface:
         raise InputError(f"No expiry gives a chain. {next(reversed(left_out.values()))}")
 
     fits = dict(zip(built, fit_each(built, "smooth", "equal"), strict=True))
-    own = {chain: fit for chain, fit in fits.items() if isinstance(fit, Density)}
+    own = {chain: fit for chain, fit in fits.items() if isinstance(fit, LognormalMixture)}
     own_curves = {chain: log_quantiles(fit) for chain, fit in own.items()}
     mended = with_borrowed_tails(list(own), list(own_curves.values())) if own else []
     starts = dict(zip(own, mended, strict=True))

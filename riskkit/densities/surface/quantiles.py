@@ -13,6 +13,7 @@ from scipy.special import ndtr, ndtri
 from riskkit._checks import Array, floats
 from riskkit._numerics import gauss, solve_increasing
 from riskkit.densities.base import Density, Fit
+from riskkit.densities.mixture import LognormalMixture
 from riskkit.densities.smile import normal_pdf
 from riskkit.options.terms import Terms
 
@@ -24,9 +25,26 @@ _NODES, _WEIGHTS = gauss(SCORES[:-1], SCORES[1:], 3)
 _MASSES = _WEIGHTS * normal_pdf(_NODES)
 
 
-def log_quantiles(density: Density) -> Array:
-    """ln(quantile / forward) at the `SCORES`."""
-    logs = np.log(density.ppf(BELOW) / density.forward)
+def log_quantiles(density: LognormalMixture) -> Array:
+    """ln(quantile / forward) at the `SCORES`, by Newton's method from a coarse table of the CDF."""
+    centres = np.log(density.means / density.forward) - density.widths**2 / 2
+
+    def scores_at(logs: Array) -> tuple[Array, Array]:
+        """The normal score of the CDF, and its slope. Each half is taken from its own tail, for precision."""
+        side = np.where(logs > 0, -1.0, 1.0)
+        standard = (logs[:, None] - centres) / density.widths
+        scores = side * ndtri(np.clip(ndtr(side[:, None] * standard) @ density.weights, 1e-300, 1 - 1e-16))
+        return scores, normal_pdf(standard) @ (density.weights / density.widths) / normal_pdf(scores)
+
+    def gap(logs: Array) -> tuple[Array, Array]:
+        scores, slopes = scores_at(logs)
+        return scores - SCORES, slopes
+
+    ends = (centres - 7 * density.widths).min(), (centres + 7 * density.widths).max()
+    table = np.unique(np.concatenate([centres, np.linspace(*ends, 100)]))
+    known = np.maximum.accumulate(scores_at(table)[0])
+    above = known.searchsorted(SCORES)
+    logs = solve_increasing(gap, table[above - 1], table[above], floats(np.interp(SCORES, known, table)))
     return floats(logs[0] + np.r_[0, np.cumsum(np.maximum(np.diff(logs), 1e-9))])
 
 
