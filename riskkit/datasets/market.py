@@ -16,40 +16,70 @@ from riskkit.errors import InputError
 from riskkit.options.terms import Terms
 
 _VARIANCES = {"calm": 0.012, "crisis": 0.25, "event": 0.012}
+_MOST_JITTER = 0.05  # a crash between two quotes; a number this large was meant in percent
+
+
+def _listed(truth: Density, unit: float, strikes: int | None, reach: float) -> tuple[Array, float]:
+    """Return the strikes, and the span in log price from the 0.1% quantile to the 99.9%.
+
+    The strikes cover that span, and go on below it for `reach` times as far again.
+    """
+    edges = truth.grid.edges
+    low, high = np.interp([0.001, 0.999], np.maximum.accumulate(truth.cdf(edges)), edges)
+    step = unit * next((step for step in (5, 10, 25) if high - low <= 110 * step * unit), 50)
+    lowest = low * (low / high) ** reach
+    listed = step * np.arange(max(math.ceil(lowest / step), 1), math.floor(high / step) + 1)
+    if strikes is not None and strikes < listed.size:
+        listed = listed[np.round(np.linspace(0, listed.size - 1, strikes + 2)[1:-1]).astype(int)]
+    return np.unique(listed), float(np.log(high / low))
 
 
 def _quote(
-    truth: Density, rng: np.random.Generator, strikes: int | None = None, spread: float = 1.0
+    truth: Density,
+    rng: np.random.Generator,
+    *,
+    strikes: int | None = None,
+    spread: float = 1.0,
+    jitter: float = 0.0,
+    tick_bids: bool = False,
 ) -> dict[str, Any]:
-    """List strikes from the 0.1% quantile to the 99.9%, and quote them as a dealer in index options would.
+    """Quote calls and puts as a dealer in index options would. The arguments are those of `simulated_chain`.
 
     The true price lies inside each spread but seldom at its middle, and bids and asks are rounded outward.
     """
     unit = 10.0 ** math.floor(math.log10(truth.spot) + 0.5) / 1000  # 1 for an index from 316 to 3,162
-    edges = truth.grid.edges
-    low, high = np.interp([0.001, 0.999], np.maximum.accumulate(truth.cdf(edges)), edges)
-    step = unit * next((step for step in (5, 10, 25) if high - low <= 110 * step * unit), 50)
-    listed = step * np.arange(max(math.ceil(low / step), 1), math.floor(high / step) + 1)
-    if strikes is not None and strikes < listed.size:
-        listed = listed[np.round(np.linspace(0, listed.size - 1, strikes + 2)[1:-1]).astype(int)]
-    strike, sign = np.repeat(np.unique(listed), 2), np.tile([1.0, -1.0], np.unique(listed).size)
-    value = np.maximum(truth.prices(strike, sign), 0)
+    listed, span = _listed(truth, unit, strikes, reach=float(tick_bids))
+    strike, sign = np.repeat(listed, 2), np.tile([1.0, -1.0], listed.size)
+
+    # A price scales with the index and the strike together, so one density serves for every moment.
+    moved = np.exp(rng.normal(0, jitter, strike.size)) if jitter else 1.0
+    value = np.maximum(moved * truth.prices(strike / moved, sign), 0)
+
     half = spread * unit * (0.04 + 0.1 * np.sqrt(value / unit))
     centre = value + half * rng.uniform(-0.5, 0.5, value.size)
     tick = unit * np.where(value < 3 * unit, 0.05, 0.1)
-    interest = 3000 * np.exp(-np.abs(np.log(strike / truth.forward)) / np.log(high / low) * 6)
+    bid = np.maximum(np.floor((centre - half) / tick), 1 if tick_bids else 0)  # in ticks
+    ask = np.maximum(np.ceil((centre + half) / tick), 2 if tick_bids else 0)
+    interest = 3000 * np.exp(-np.abs(np.log(strike / truth.forward)) / span * 6)
     return {
         "strike": strike,
         "kind": np.where(sign > 0, "call", "put"),
-        "bid": np.round(np.maximum(np.floor((centre - half) / tick), 0) * tick, 8),
-        "ask": np.round(np.ceil((centre + half) / tick) * tick, 8),
+        "bid": np.round(bid * tick, 8),
+        "ask": np.round(ask * tick, 8),
         "spot": np.full(value.size, truth.spot),
         "open_interest": np.round(interest * rng.lognormal(0, 0.7, value.size)),
     }
 
 
 def simulated_chain(
-    market: str = "calm", days: int = 30, *, strikes: int | None = None, spread: float = 1.0, rng: Seed = None
+    market: str = "calm",
+    days: int = 30,
+    *,
+    strikes: int | None = None,
+    spread: float = 1.0,
+    jitter: float = 0.0,
+    tick_bids: bool = False,
+    rng: Seed = None,
 ) -> tuple[pd.DataFrame, Density]:
     """Simulate one expiry's quotes on an index at 1,000, and return them with the true density.
 
@@ -60,6 +90,12 @@ def simulated_chain(
         -12% (probability 0.4) or +8%.
     strikes, spread
         Thin the strikes to this many, and multiply the bid-ask spreads.
+    jitter
+        Take each quote at a moment of its own, when the index is off by a normal error with this standard
+        deviation: 0.0005 is about two minutes' move. With `spread=0.2`, most spreads near the money then
+        miss the true price, as in a snapshot from a free website.
+    tick_bids
+        List strikes far below the 0.1% quantile, and bid at least one tick for every option, however worthless.
 
     Examples
     --------
@@ -71,6 +107,10 @@ def simulated_chain(
         raise InputError(f"market must be one of {', '.join(_VARIANCES)} or lognormal, not {market!r}.")
     check_count(days=days, strikes=1 if strikes is None else strikes)
     check_positive(spread=spread)
+    if not 0 <= jitter < _MOST_JITTER:
+        raise InputError(
+            f"jitter must be at least 0 and under {_MOST_JITTER}, not {jitter!r}. For 0.05%, pass 0.0005."
+        )
     terms = Terms.from_carry(1000.0, days / 365, 0.03, 0.02)
     truth: Density
     if market == "lognormal":
@@ -79,7 +119,9 @@ def simulated_chain(
         truth = model.true_density(terms, _VARIANCES[market], 0.12 * (market == "event"))
     week = pd.date_range("2001-01-08", periods=5)
     date = next(day for day in week if (day + pd.Timedelta(days=days)).day_of_week < 5)
-    columns = _quote(truth, np.random.default_rng(rng), strikes, spread)
+    columns = _quote(
+        truth, np.random.default_rng(rng), strikes=strikes, spread=spread, jitter=jitter, tick_bids=tick_bids
+    )
     return pd.DataFrame(
         {"date": date, "expiry": date + pd.Timedelta(days=days), **columns, "root": "SIMULATED", "rate": 0.03}
     ), truth

@@ -4,7 +4,8 @@ import pytest
 from scipy import stats
 
 import riskkit as rk
-from riskkit.datasets import SimulatedMarket, model
+from riskkit.datasets import SimulatedMarket, model, simulated_chain
+from riskkit.errors import InputError
 from riskkit.options.terms import Terms
 
 TERMS = Terms(100.0, 100.0, 1.0, 1.0)
@@ -43,3 +44,21 @@ def test_the_simulated_market():
     assert 100 * rk.options.vix(one_day) == pytest.approx(market.vix["2008-10-02"], rel=0.02)
     draws = market.outcomes("2008-10-02", "2008-11-21", aversion=3, size=5000, rng=0)
     assert np.average(draws, weights=draws**-3.0) == pytest.approx(truth.forward, rel=0.015)
+
+
+def test_unsynchronised_quotes_are_off_by_their_delta_times_the_move():
+    quotes, truth = simulated_chain("lognormal", 120, spread=0.01, jitter=0.002, rng=0)
+    strike, sign = quotes.strike.to_numpy(), np.where(quotes.kind == "call", 1.0, -1.0)
+    width = 0.2 * np.sqrt(truth.years)
+    delta = stats.norm.cdf(sign * (np.log(truth.forward / strike) / width + width / 2))
+    moves = ((quotes.bid + quotes.ask) / 2 - truth.prices(strike, sign)) / (delta * truth.forward)
+    assert moves[delta > 0.3].std() == pytest.approx(0.002, rel=0.25)
+    with pytest.raises(InputError, match=r"pass 0\.0005"):
+        simulated_chain(jitter=0.05)
+
+
+def test_tick_bids_stand_for_worthless_puts():
+    quotes, truth = simulated_chain("lognormal", 30, tick_bids=True, rng=0)
+    assert (quotes.bid >= 0.05).all()
+    assert (quotes.ask > quotes.bid).all()
+    assert (truth.put(quotes.strike.unique()) < 0.001).sum() > 10
