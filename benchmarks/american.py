@@ -3,7 +3,7 @@
 import itertools
 
 import numpy as np
-import QuantLib as ql  # noqa: N813 (its usual name)
+import QuantLib as ql
 from peers import report, timed
 
 from riskkit.options.lattice import Carry, american_vol

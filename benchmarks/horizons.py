@@ -112,7 +112,10 @@ def _rnproj_moments(chain):
         discount=chain.discount,
     )
     with warnings.catch_warnings(action="ignore"):
-        found = rnproj.implied_moments(theirs)
+        try:
+            found = rnproj.implied_moments(theirs)
+        except ValueError:
+            return np.full(3, np.nan)
     return np.array([(found.variance / chain.years) ** 0.5, found.skewness, found.kurtosis])
 
 
@@ -127,7 +130,9 @@ def moments():
                 errors.append(
                     np.abs([_moments(rk.fit_density(chain)), _rnproj_moments(chain)] - _moments(truth))
                 )
-        ours, theirs = np.mean(errors, axis=0) * [100, 1, 1]
+        both = np.array(errors)[np.isfinite(errors).all(axis=(1, 2))]
+        print(f"{name}: {len(both)} chains, without {len(errors) - len(both)} on which rnproj fails")
+        ours, theirs = both.mean(axis=0) * [100, 1, 1]
         for moment, our, their in zip(
             ("volatility (points)", "skewness", "kurtosis"), ours, theirs, strict=True
         ):

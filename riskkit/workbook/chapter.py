@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from riskkit.errors import InputError
 from riskkit.workbook import claims, latex, records, sources, style, tables
 from riskkit.workbook.evidence import Evidence, Rule
+from riskkit.workbook.first_chain import first_chain
 from riskkit.workbook.folder import Folder
 from riskkit.workbook.origin import Origin, combined
 from riskkit.workbook.sampling import Sampling, sampling_of
@@ -118,6 +119,15 @@ class Chapter:
         if prices is None:
             return self._announce("sp500", sources.underlying(table, self._of_quotes))
         return self.load("sp500", prices=prices)
+
+    def day_and_expiry(
+        self, table: pd.DataFrame, date: object = None, expiry: object = None
+    ) -> tuple[pd.Timestamp, pd.Timestamp]:
+        """Fill in the last usable day, and an expiry about a month from it. Show what that chain warns of."""
+        chain, doubts = first_chain(table, date, expiry)
+        for doubt in doubts:
+            self.note(f"Check before you read on. {doubt} (With riskkit reproduce, write --read NAME=VALUE.)")
+        return chain.date, chain.expiry
 
     def _origin(self, data: str) -> Origin:
         if unknown := [name for name in data.split() if name not in self._origins]:

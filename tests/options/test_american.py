@@ -57,7 +57,7 @@ def market(days=364, rate=0.06, borrowing=0.0, dividends=()):
 
 
 def test_longstaff_and_schwartzs_puts():
-    """Their Table 1: a strike of 40 and 6% for a year. They allow 50 dates of exercise, which are worth up to 0.01 less."""
+    """Their Table 1: a strike of 40 and 6% for a year. Their 50 dates of exercise are worth up to 0.01 less."""
     spot, vol = np.array([36.0, 40, 44, 36, 44]), np.array([0.2, 0.2, 0.2, 0.4, 0.4])
     carry, strike = Carry(spot, spot * np.exp(0.06), 0.06, 1.0), np.full(5, 40.0)
     european = rk.black_price(carry.forward, 40, 1, vol, "put", np.exp(-0.06))

@@ -79,16 +79,18 @@ class DensitySurface:
         return f"<DensitySurface {self.date:%Y-%m-%d}: {len(self.days)} expiries, {span}>"
 
     def _parts(self, years: float) -> list[tuple[float, Curve]]:
-        """Weights under which the square of the spread grows in a straight line from one expiry to the next."""
+        """The curves to average, with the weights that make the spread a smooth, rising function of time."""
+        from scipy.interpolate import PchipInterpolator
+
         after = int(np.searchsorted(self._years, years))
         if after == len(self._curves):
             return [(1.0, Curve(self._curves[-1].logs * math.sqrt(years / self._years[-1])))]
         if after == 0:
             return [(math.sqrt(years / self._years[0]), self._curves[0])]
         near, far = self._curves[after - 1 : after + 1]
-        elapsed = (years - self._years[after - 1]) / (self._years[after] - self._years[after - 1])
-        spread = math.sqrt((1 - elapsed) * near.spread**2 + elapsed * far.spread**2)
-        share = elapsed * (far.spread + near.spread) / (spread + near.spread)
+        log_spreads = np.log([curve.spread for curve in self._curves])
+        spread = np.exp(PchipInterpolator(np.log(self._years), log_spreads)(math.log(years)))
+        share = float((spread - near.spread) / (far.spread - near.spread))
         return [(1 - share, near), (share, far)]
 
     def density(self, days: float) -> Density:
