@@ -1,15 +1,26 @@
-"""The default density against OIPD's and riskneutral's, on the same chains."""
+"""The default density: against OIPD's and riskneutral's, on strikes left out, and against a known truth."""
 
 import itertools
+import warnings
 
 import numpy as np
 import pandas as pd
 import peers
 from peers import report
+from scipy.signal import find_peaks
 
 import riskkit as rk
 
 TOOLS = (peers.riskkit, peers.oipd, peers.riskneutral)
+
+# The default's constants were chosen on the first of these, and on draws from 100 of the simulated markets.
+CHOSEN_ON = ("spx-2011-01-24", "spx-2020-03-20", "spx-calls-2010", "spy-xsp-2023-09-14")
+HELD_OUT = ("spx-2013", "spxw-2018-02", "spx-2008-11", "txo-2003-2006")
+
+MARKETS = ("calm", "crisis", "lognormal", "event")
+QUOTING = {"plain": {}, "unsynchronised": {"spread": 0.2, "jitter": 0.0005}, "tick bids": {"tick_bids": True}}
+DRAWS = 20
+LEVELS = np.r_[0.01, 0.05, np.arange(1, 10) / 10, 0.95, 0.99]  # bands are judged at these true quantiles
 
 
 def attempt(tool, rows, chain, measure):
@@ -67,9 +78,7 @@ def real_chains():
 
 def known_truth():
     results = []
-    for case, (market, days, seed) in enumerate(
-        itertools.product(("calm", "crisis", "lognormal", "event"), (30, 120), range(3))
-    ):
+    for case, (market, days, seed) in enumerate(itertools.product(MARKETS, (30, 120), range(3))):
         rows, truth = rk.datasets.simulated_chain(market, days, rng=seed)
         x = np.linspace(*truth.ppf([1e-5, 1 - 1e-5]), 2000)
 
@@ -90,3 +99,84 @@ def known_truth():
     ):
         report(f"L1 error on the two-outcome market, {days} days", error, at_most=0.05)
     speed_ratio(results)
+
+
+def peaks(pdf):
+    """Count those that stand out by 1% of the highest."""
+    return len(find_peaks(np.r_[0, pdf, 0], prominence=0.01 * pdf.max())[0])
+
+
+def error_left_out(rows, chain):
+    """Refit without every third strike, and return the mean error at those strikes, in half-spreads."""
+    out = chain.used.take(slice(1, -1, 3))
+    density = rk.fit_density(rk.Chain.from_quotes(rows[~rows.strike.isin(out.strike)]))
+    return np.mean(np.abs(density.prices(out.strike, out.sign) - out.price) / out.half_spreads())
+
+
+def left_out():
+    """Every expiry with twelve strikes or more, on up to six days of each dataset."""
+    results = []
+    for name in CHOSEN_ON + HELD_OUT:
+        quotes = rk.datasets.load(name)
+        days = quotes.date.unique()
+        roots = ("SPY", "XSP") if name == "spy-xsp-2023-09-14" else (None,)
+        for day, root in itertools.product(days[:: -(-len(days) // 6)], roots):
+            with warnings.catch_warnings(action="ignore", category=rk.errors.DataWarning):
+                for chain in rk.options.chains(quotes, date=day, root=root)[0]:
+                    if len(chain.quotes) < 12:
+                        continue
+                    density = rk.fit_density(chain)
+                    x = np.linspace(*density.ppf([0.001, 0.999]), 500)
+                    results.append(
+                        {
+                            "held out": name in HELD_OUT,
+                            "data": root or name,
+                            "error left out": error_left_out(peers.one_expiry(quotes, chain), chain),
+                            "inside (%)": 100 * density.diagnostics.inside_spread,
+                            "second peak (%)": 100 * (peaks(density.pdf(x)) > 1),
+                            "unconverged": not density.fit.converged,
+                        }
+                    )
+    results = pd.DataFrame(results)
+    groups = results.groupby(["held out", "data"])
+    print(
+        groups.mean().assign(unconverged=groups.unconverged.sum(), chains=groups.size()).round(3).to_string()
+    )
+    spx = results[results.data.str.startswith("spx")].groupby("data")["inside (%)"].mean()
+    report("share inside the spread, on the worst set of SPX chains (%)", spx.min(), at_least=97)
+    report("fits that did not converge", results.unconverged.sum(), at_most=0)
+
+
+def against_truth(density, truth):
+    x, at = np.linspace(*truth.ppf([1e-5, 1 - 1e-5]), 500), truth.ppf(LEVELS)
+    fitted, true = density.pdf(x), truth.pdf(x)
+    scores = {
+        "L1": np.trapezoid(np.abs(fitted - true), x),
+        "1% quantile": 100 * abs(density.ppf(0.01) - at[0]) / truth.spot,
+        "false peak": 100 * (peaks(fitted) > peaks(true)),
+        "lost peak": 100 * (peaks(fitted) < peaks(true)),
+    }
+    for of, where, value in (("pdf", at, truth.pdf(at)), ("cdf", at, LEVELS), ("ppf", LEVELS, at)):
+        lower, upper = density.band(where, 0.9, of=of)
+        scores[of] = 100 * np.mean((lower <= value) & (value <= upper))
+    return scores
+
+
+def peaks_and_bands():
+    """The default alone, on each simulated market and way of quoting. All but L1 are in percent."""
+    results = []
+    for quoting, market, days, seed in itertools.product(QUOTING, MARKETS, (30, 120), range(DRAWS)):
+        rows, truth = rk.datasets.simulated_chain(market, days, rng=seed, **QUOTING[quoting])
+        with warnings.catch_warnings(action="ignore", category=rk.errors.DataWarning):
+            density = rk.fit_density(rk.Chain.from_quotes(rows))
+        results.append({"quoting": quoting, "market": market, "days": days} | against_truth(density, truth))
+    results = pd.DataFrame(results)
+    print(results.groupby(["quoting", "market", "days"], sort=False).mean().round(4).to_string())
+
+    means = results.groupby(["quoting", "market"]).mean()
+    report("draws with a false peak, in the worst market (%)", means["false peak"].max(), at_most=5)
+    report("draws of the event that lose a peak (%)", means["lost peak"].max(), at_most=5)
+    for quoting in QUOTING:
+        coverage = means.loc[quoting, ["pdf", "cdf", "ppf"]].to_numpy()
+        report(f"least coverage of a 90% band, {quoting} (%)", coverage.min(), at_least=85)
+        report(f"most coverage of a 90% band, {quoting} (%)", coverage.max(), at_most=95)
