@@ -37,7 +37,7 @@ _FLARING_TAILS = 1.0  # and of a bend upward, which would end in a bump
 _FLARING_MARGIN = 1.5  # in z: this near the strikes a flank may still turn into a tail of jumps
 _RISING_TAILS = 30.0  # the price of a density that rises outward
 
-_RISING_AGAIN = 5000.0  # the same anywhere, in the search for a single peak: high enough to forbid it
+_RISING_AGAIN = 1e5  # the same anywhere, in the search for a single peak: enough to outweigh the walls
 
 
 class Limits(NamedTuple):

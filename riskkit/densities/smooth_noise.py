@@ -17,6 +17,9 @@ from riskkit.options.quotes import Quotes
 # The noise, in the quotes' units
 _LEAST_WITH_SPREADS = 0.1  # smooth mids are not trusted to the last digit
 _USUAL_WITH_SPREADS = 0.5  # about that of a true price that may be anywhere between the bid and the ask
+_PROOF_OF_NOISE = (
+    50.0  # the excess of squared errors that shows more: a short chain's misfit falls short of it
+)
 _LEAST_WITHOUT_SPREADS = 2e-5  # keeps exact prices from dividing by zero
 _MOST_AT_FIRST = 13.0  # more would only add steps in which the quotes hardly count
 _FASTEST_FALL = 3  # it falls by this factor a step at most, so that the shape is found before the details
@@ -171,12 +174,14 @@ class Trust:
         Timing is blamed only once parity, or errors larger than the spreads allow, have shown the need.
         """
         squares = (loss.shares(errors) * loss.above**2)[~self.floors]
-        squares *= squares.size / max(squares.size - parameters, 1)
+        freedom = max(squares.size - parameters, 1)
+        squares *= squares.size / freedom
         shared, timing = float(squares.mean()), self._least_timing
-        if self._has_spreads and is_held:
-            shared = min(shared, _USUAL_WITH_SPREADS**2)
-        elif self._has_spreads and (noise.timing or shared > _USUAL_WITH_SPREADS**2):
+        is_unusual = noise.timing > 0 or freedom * (shared / _USUAL_WITH_SPREADS**2 - 1) > _PROOF_OF_NOISE
+        if self._has_spreads and is_unusual and not is_held:
             shared, timing = self._likeliest(noise, squares)
+        elif self._has_spreads:
+            shared = min(shared, _USUAL_WITH_SPREADS**2)
         return Noise(shared=max(shared, self._least, noise.shared / _FASTEST_FALL**2), timing=timing)
 
     def _likeliest(self, noise: Noise, squares: Array) -> Noise:
