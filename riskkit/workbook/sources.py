@@ -1,7 +1,10 @@
 """Choose between a public dataset, its stand-in and the user's own file, and say which was chosen."""
 
+import contextlib
 import inspect
 import json
+import math
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,8 +14,8 @@ import pandas as pd
 from riskkit._checks import listing
 from riskkit.datasets.cache import is_cached
 from riskkit.datasets.registry import load, lookup
-from riskkit.errors import InputError
-from riskkit.options.chain import chains
+from riskkit.errors import DataWarning, InputError
+from riskkit.options.chain import Chain, chains
 from riskkit.options.contracts import checked_dividends, checked_exercise, checked_futures
 from riskkit.readers.prices import read_prices
 from riskkit.readers.quotes import read_quotes
@@ -63,6 +66,16 @@ def _with_chain_arguments(quotes: pd.DataFrame, options: Mapping[str, Any]) -> p
     return quotes.assign(**{name: value for name, value in said.items() if value is not None})
 
 
+def _level_from_parity(rows: pd.DataFrame) -> float:
+    """The discounted forward of one day's nearest expiry that gives a chain, or NaN."""
+    # Over so short a time a doubtful rate hardly matters. The chapter's own chains will say what does.
+    with warnings.catch_warnings(action="ignore", category=DataWarning):
+        for expiry in sorted(rows["expiry"].unique()):
+            with contextlib.suppress(InputError):
+                return Chain.from_quotes(rows, expiry).terms.outlay
+    return math.nan
+
+
 def _with_spot(path: Any, prices: Any, options: Mapping[str, Any]) -> tuple[pd.DataFrame, str]:
     """Read the user's quotes. A missing spot comes from their prices or, failing that, from parity."""
     quotes = _with_chain_arguments(_read(read_quotes, path, options), options)
@@ -72,12 +85,13 @@ def _with_spot(path: Any, prices: Any, options: Mapping[str, Any]) -> tuple[pd.D
     days = quotes.groupby("date")
     lacking = [day for day in days.groups if day not in spots]
     for day in lacking:
-        if built := chains(days.get_group(day))[0]:
-            spots[day] = built[0].terms.outlay
+        spots[day] = _level_from_parity(days.get_group(day))
     quotes["spot"] = quotes["date"].map(spots).astype(float)
     if quotes["spot"].isna().all():
+        _, failed = chains(days.get_group(lacking[-1]))
         raise InputError(
-            "The quotes have no spot and put-call parity gives none. Pass --prices FILE or --read spot=VALUE."
+            "The quotes have no spot and put-call parity gives none. "
+            f"{next(reversed(failed.values()), '')} For the spot, pass --prices FILE or --read spot=VALUE."
         )
     forward = "forward" if "futures" in quotes and quotes["futures"].all() else "discounted forward"
     note = f" On {len(lacking)} day(s) without a spot, the nearest expiry's {forward} stands for it."
