@@ -17,6 +17,8 @@ Method: TypeAlias = str | Callable[[Chain], Density]
 # A quote is repriced if the miss is under its spread, or under these shares of its time value and of the largest.
 _LOOSE_FIT, _TICKS = 0.05, 0.01
 _FEWEST_REPRICED = 0.6
+_STALE_MISS = 0.03  # of the largest time value: more than settlement prices are ever missed by
+_VISIBLE_DIP = 0.05  # of the highest peak
 
 
 class Estimator(NamedTuple):
@@ -88,6 +90,12 @@ def fit_each(chains: Sequence[Chain], method: Method, weights: Weights) -> list[
     return [outcomes[chain] for chain in chains]
 
 
+def _has_two_peaks(density: Density) -> bool:
+    heights = density.pdf(np.linspace(*density.ppf([0.005, 0.995]), 200))
+    lower_side = np.minimum(np.maximum.accumulate(heights), np.maximum.accumulate(heights[::-1])[::-1])
+    return bool((lower_side - heights).max() > _VISIBLE_DIP * heights.max())
+
+
 def _warn_if_mispriced(density: Density, chain: Chain) -> None:
     """The default can take nearly any valid shape. If it misses most quotes widely, no distribution fits them."""
     quotes = chain.used
@@ -99,6 +107,12 @@ def _warn_if_mispriced(density: Density, chain: Chain) -> None:
             DensityWarning,
             f"The density comes near only {share:.0%} of the quotes, so they contradict each other. Are they stale "
             "trades, or two series? Read bids and asks (columns=), choose a root=, or check chain.notes.",
+        )
+    elif not quotes.has_spreads and misses.max() > _STALE_MISS * time_value.max() and _has_two_peaks(density):
+        warn(
+            DensityWarning,
+            "The density has several peaks, but the prices are noisy and have no spreads. Trades made at "
+            "different hours give such peaks too. Check them against bids and asks before you believe them.",
         )
 
 

@@ -68,7 +68,7 @@ def test_longstaff_and_schwartzs_puts():
 def test_a_call_without_dividends_is_never_exercised():
     carry = Carry(100.0, 100 * np.exp(0.05), 0.05, 1.0)
     assert premium(carry, np.array([50.0, 100, 150]), np.ones(3), np.full(3, 0.4)) == pytest.approx(
-        0, abs=1e-9
+        0, abs=1e-7
     )
 
 

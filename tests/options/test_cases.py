@@ -54,7 +54,9 @@ def density_of(file):
 def test_the_forward_and_the_tail(file):
     density, (forward, quantile) = density_of(file), ANSWERS.loc[file]
     assert density.forward == pytest.approx(forward, rel=3e-4)
-    assert density.ppf(0.01) == pytest.approx(quantile, abs=0.04 * (forward - quantile))
+    # The four lowest puts on the rate future all settle at one tick, which hides the shape of that tail.
+    share = 0.08 if file == "rate-futures.csv" else 0.01
+    assert density.ppf(0.01) == pytest.approx(quantile, abs=share * (forward - quantile))
     if file != "rate-futures.csv":  # whose market does have two outcomes
         heights = density.pdf(np.linspace(*density.ppf([0.001, 0.999]), 400))
         assert len(find_peaks(heights, prominence=0.02 * heights.max())[0]) == 1

@@ -107,13 +107,25 @@ def test_series_that_deliver_something_else_stay_apart(root, other, date):
     assert (chain.root, chain.forward) == ("XYZ", pytest.approx(250 * np.exp(0.02 * 182 / 365)))
 
 
-def test_quotes_that_no_density_reprices():
-    quotes = table().assign(price=lambda q: (q.pop("bid") + q.pop("ask")) / 2, rate=0.03, dividend_yield=0.01)
-    quotes["price"] *= np.repeat(np.resize([0.87, 1.13], 25), 2) ** (abs(quotes.price) < 25)
+def test_trades_that_contradict_each_other():
+    """The options at the money traded last, after volatility had risen."""
+    quotes = (
+        table(days=28).drop(columns=["bid", "ask"]).assign(strike=np.repeat(np.linspace(220, 280, 25), 2))
+    )
+    vol = np.where((quotes.strike - 250).abs() < 9, 0.29, 0.25)
+    quotes["price"] = rk.black_price(250, quotes.strike, 28 / 365, vol, quotes.kind)
     with pytest.warns(DensityWarning, match="contradict each other"):
-        rk.fit_density(
-            Chain.from_quotes(quotes[["date", "expiry", "strike", "kind", "price", "spot", "rate"]])
-        )
+        rk.fit_density(Chain.from_quotes(quotes, rate=0))
+
+
+def test_two_peaks_from_noisy_trades_are_doubted():
+    quotes, _ = rk.datasets.simulated_chain("event", rng=0)
+    settled = quotes[quotes.bid > 0].assign(price=lambda q: (q.pop("bid") + q.pop("ask")) / 2)
+    settled = settled.drop(columns=["bid", "ask", "volume"], errors="ignore")
+    rk.fit_density(Chain.from_quotes(settled))
+    noise = np.random.default_rng(0).normal(0, 0.02, len(settled)) * np.minimum(settled.price, 50)
+    with pytest.warns(DensityWarning, match="several peaks"):
+        rk.fit_density(Chain.from_quotes(settled.assign(price=settled.price + noise)))
 
 
 def test_a_majority_of_placeholder_spreads_does_not_set_the_forward():

@@ -13,7 +13,6 @@ from riskkit.densities.base import Density
 from riskkit.densities.calibration import Weights
 from riskkit.densities.diagnostics import BAD_MEAN_ERROR
 from riskkit.densities.fit import Method, estimator, fit_each
-from riskkit.densities.law import warn_if_extrapolated
 from riskkit.errors import FitError, InputError
 from riskkit.measures.laws import checked_weights
 from riskkit.studies.alentorn_markose.horizons import DayQuotes, day_chains, economic_var
@@ -83,14 +82,8 @@ class TermStructure:
         return [economic_var(density, level) for density in self.densities.values()]
 
     def evar(self, level: float) -> pd.Series:
-        """The risk-neutral VaR of the price return at each maturity: the density's true quantile.
-
-        One that lies below its expiry's strikes raises an `ExtrapolationWarning`.
-        """
-        values = self._evar(level)
-        for density in self.densities.values():
-            warn_if_extrapolated(density, 1 - level)
-        return pd.Series(values, pd.Index(self.densities, name="days"), name=level)
+        """The risk-neutral VaR of the price return at each maturity: the density's true quantile."""
+        return pd.Series(self._evar(level), pd.Index(self.densities, name="days"), name=level)
 
     def scaling_law(self, level: float, weighted: bool = True) -> ScalingLaw:
         """Fit the law to this day's EVaR, by default with the appendix's weights."""
