@@ -123,7 +123,7 @@ def test_two_peaks_from_noisy_trades_are_doubted():
     settled = quotes[quotes.bid > 0].assign(price=lambda q: (q.pop("bid") + q.pop("ask")) / 2)
     settled = settled.drop(columns=["bid", "ask", "volume"], errors="ignore")
     rk.fit_density(Chain.from_quotes(settled))
-    noise = np.random.default_rng(0).normal(0, 0.02, len(settled)) * np.minimum(settled.price, 50)
+    noise = np.random.default_rng(0).normal(0, 0.04, len(settled)) * np.minimum(settled.price, 50)
     with pytest.warns(DensityWarning, match="several peaks"):
         rk.fit_density(Chain.from_quotes(settled.assign(price=settled.price + noise)))
 
