@@ -51,8 +51,8 @@ def check_units(pairs: Pairs, spot: float, years: float) -> None:
     lowest = math.exp(-_HIGHEST_RATE * years) / _SLOPE_FACTOR
     if math.isnan(slope) or lowest < slope < _SLOPE_FACTOR:
         return
-    if pairs.strike.size < 4:  # too few for a standard error: only a factor of ten or more is sure
-        is_sure = 0 < abs(slope) < 0.1 or abs(slope) > 10
+    if pairs.strike.size < 4:  # too few for a standard error: only a factor of ten, over a wide span, is sure
+        is_sure = (0 < abs(slope) < 0.1 or abs(slope) > 10) and np.ptp(pairs.strike) > 10 * pairs.width.max()
     else:
         slope, error = implied_discount(pairs, 0.0)
         is_sure = error < abs(slope) / 10 and not lowest < slope < _SLOPE_FACTOR

@@ -45,6 +45,16 @@ def test_no_argument_switches_off_the_check_of_units(change, remedy, given):
         Chain.from_quotes(change(table()), **given)
 
 
+def test_two_stale_pairs_prove_nothing_about_units():
+    quotes = (
+        table()
+        .query("245 < strike < 260")
+        .assign(price=[18.0, 17.9, 15.0, 15.0])
+        .drop(columns=["bid", "ask"])
+    )
+    assert Chain.from_quotes(quotes, rate=0.03, dividend_yield=0.01).forward > 250
+
+
 def test_calls_alone_in_the_wrong_unit_break_their_bounds():
     with pytest.warns(DataWarning, match="impossible.*prices_in="):
         Chain.from_quotes(scaled(table().query("kind == 'call'"), 1 / 250), rate=0.03, dividend_yield=0.01)
