@@ -14,8 +14,8 @@ import riskkit as rk
 TOOLS = (peers.riskkit, peers.oipd, peers.riskneutral)
 
 # The default's constants were chosen on the first of these, and on draws from 100 of the simulated markets.
-CHOSEN_ON = ("spx-2011-01-24", "spx-2020-03-20", "spx-calls-2010", "spy-xsp-2023-09-14")
-HELD_OUT = ("spx-2013", "spxw-2018-02", "spx-2008-11", "txo-2003-2006")
+CHOSEN_ON = ("spx-2011-01-24", "spx-2013", "spx-2020-03-20", "spx-calls-2010", "spy-xsp-2023-09-14")
+HELD_OUT = ("spxw-2018-02", "spx-2008-11", "txo-2003-2006")
 
 MARKETS = ("calm", "crisis", "lognormal", "event")
 QUOTING = {"plain": {}, "unsynchronised": {"spread": 0.2, "jitter": 0.0005}, "tick bids": {"tick_bids": True}}
