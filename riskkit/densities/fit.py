@@ -91,7 +91,8 @@ def fit_each(chains: Sequence[Chain], method: Method, weights: Weights) -> list[
 
 
 def _has_two_peaks(density: Density) -> bool:
-    heights = density.pdf(np.linspace(*density.ppf([0.005, 0.995]), 200))
+    low, high = density.ppf([0.005, 0.995])
+    heights = density.pdf(np.linspace(low, high, 200))
     lower_side = np.minimum(np.maximum.accumulate(heights), np.maximum.accumulate(heights[::-1])[::-1])
     return bool((lower_side - heights).max() > _VISIBLE_DIP * heights.max())
 

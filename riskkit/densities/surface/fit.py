@@ -113,7 +113,8 @@ class DensitySurface:
             )
         terms, parts = terms_at([chain.terms for chain in self.chains], days), self._parts(years)
         scores = floats([np.interp(years, self._years, side) for side in self._reaches.T])
-        low, high = terms.forward * (1 + sum(weight * (curve.at(scores)[0] - 1) for weight, curve in parts))
+        moves = floats(sum(weight * (curve.at(scores)[0] - 1) for weight, curve in parts))
+        low, high = terms.forward * (1 + moves)
         return QuantileDensity(terms, parts, Fit(quoted=(float(low), float(high))))
 
 

@@ -94,7 +94,7 @@ class QuantileDensity(Density):
     def _along(self, scores: Array) -> tuple[Array, Array]:
         """The price at each score, and its slope."""
         certain = 1 - sum(weight for weight, _ in self._parts)
-        quantile, slope = sum(weight * np.array(curve.at(scores)) for weight, curve in self._parts)
+        quantile, slope = floats(sum(weight * np.array(curve.at(scores)) for weight, curve in self._parts))
         return self.forward * (certain + quantile), self.forward * slope
 
     def _score(self, x: Array) -> Array:
