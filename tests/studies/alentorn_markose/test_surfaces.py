@@ -46,7 +46,7 @@ def test_the_surface_recovers_prices_made_by_quadrature(truth):
     assert surface.converged
     assert surface.density(10).mean() == pytest.approx(100 * np.exp(0.01 * 10 / 365))
     assert rk.fit_gev_surface(quotes, b=0.4).rmse > 0.01
-    assert studies.term_structure(quotes).evar(0.95)[91] == pytest.approx(surface.evar(91, 0.95))
+    assert studies.term_structure(quotes).evar(0.9)[91] == pytest.approx(surface.evar(91, 0.9))
 
 
 def test_standard_errors_match_the_scatter():
