@@ -25,14 +25,14 @@ _MOST_ROUNDS = 12
 _FORWARD_STEP, _RATE_STEP = 0.01, 0.002  # for slopes: in standard deviations, and in the rate itself
 _RATES = (-0.03, 0.6)
 USUAL_RATE = 0.03  # to start a search from
-_QUARTER = 91  # days between dividends whose dates are not given
+_PERIODS = (91, 365, 182)  # days between dividends whose dates are not given, in the order tried
 _GAPS_TRIED = 5  # between the dates tried for the first; the best date's gaps are then halved
+_LOOSE_INTEREST = 0.002  # of the price: a standard error of the interest to expiry
+_FINEST_DATE = 10  # days: the halving stops here
 _FIRST_DIVIDEND = 0.1  # in standard deviations: where their search starts
 _GOOD_IN_SPREADS, _GOOD_IN_NOISE = 0.2, 2.0  # errors this small leave nothing for a date to explain
-_BETTER, _FAR_BETTER = (
-    0.9,
-    0.3,
-)  # another date is taken at the first ratio of errors; the second ends the search
+# Ratios of errors: another date is taken at the first, chance can give the second, and the third ends the search.
+_BETTER, _AS_GOOD, _FAR_BETTER = 0.9, 0.75, 0.3
 
 
 class Underlying(NamedTuple):
@@ -41,7 +41,8 @@ class Underlying(NamedTuple):
     spot: float  # NaN if unknown, and then there are taken to be no dividends
     years: float
     contracts: Contracts
-    first_dividend: int | None = None  # days to its eve, if quarterly ones fill the gap to the forward
+    first_dividend: int | None = None  # days to its eve, if regular ones fill the gap to the forward
+    period: int = _PERIODS[0]  # days between them
 
     def carry(self, forward: Any, rate: Any) -> Carry:
         prepaid = forward * np.exp(-rate * self.years)
@@ -52,7 +53,7 @@ class Underlying(NamedTuple):
             spot = prepaid + sum(amount * np.exp(-rate * when) for when, amount in dividends)
             return Carry(spot, forward, rate, self.years, dividends)
         if self.first_dividend is not None:
-            eves = np.arange(self.first_dividend, max(round(365 * self.years), 1), _QUARTER) / 365
+            eves = np.arange(self.first_dividend, max(round(365 * self.years), 1), self.period) / 365
             amount = np.maximum(self.spot - prepaid, 0) / sum(np.exp(-rate * when) for when in eves)
             dividends = tuple((float(when), amount) for when in eves)
         return Carry(self.spot, forward, rate, self.years, dividends)
@@ -160,44 +161,88 @@ def _fit(sample: Sample, underlying: Underlying, forward: float, rate: float, fr
     return Parity(underlying, forward=float(at[0]), rate=float(at[1]), rate_error=error, errors=errors)
 
 
-def fit_parity(sample: Sample, underlying: Underlying, rate: float, free_rate: bool) -> Parity:
-    """Find the forward and, with `free_rate`, the rate too, starting from the one given.
+def _fits_well(sample: Sample, parity: Parity) -> bool:
+    enough = _GOOD_IN_SPREADS if sample.has_spreads else _GOOD_IN_NOISE * noise_of(parity.errors)
+    return typical_error(parity.errors) < enough
 
-    Where no dividends were given, the gap between the spot and the forward is first taken as a yield. If that
-    fits badly, it is tried as quarterly dividends from each of a few dates, which decide what is exercised.
+
+def _is_better(one: Parity, other: Parity, ratio: float = _BETTER) -> bool:
+    return typical_error(one.errors) < ratio * typical_error(other.errors)
+
+
+def _is_loose(parity: Parity) -> bool:
+    """Whether the quotes are so wide that other dividends might fit as well, and at another rate."""
+    years = parity.underlying.years
+    return 365 * years > _PERIODS[0] and parity.rate_error * years > _LOOSE_INTEREST
+
+
+def _with_dividends(sample: Sample, smooth: Parity, rate: float, free_rate: bool) -> Parity:
+    """Try quarterly, yearly and half-yearly dividends from a few dates each, against the `smooth` yield.
+
+    The rate's error grows to cover the rates of all the schedules that fit about as well as the best.
     """
-    years, free_rate = underlying.years, free_rate and sample.price.size >= 4
-    forward = implied_forward(sample.pairs, math.exp(-rate * years))[0]
-    best = smooth = _fit(sample, underlying, forward, rate, free_rate)
-
-    is_open = underlying.contracts.dividends is None and not underlying.contracts.futures
-    if not is_open or math.isnan(underlying.spot) or sample.price.size < 6:
-        return best
-    if typical_error(best.errors) < (
-        _GOOD_IN_SPREADS if sample.has_spreads else _GOOD_IN_NOISE * noise_of(best.errors)
-    ):
-        return best
+    underlying, years = smooth.underlying, smooth.underlying.years
+    days = max(round(365 * years), 1)
 
     # Start with a dividend that is large enough to have an effect.
+    forward = implied_forward(sample.pairs, math.exp(-rate * years))[0]
     prepaid = underlying.spot - _FIRST_DIVIDEND * min(sample.deviation, underlying.spot)
     if free_rate:
         rate = float(np.clip(math.log(forward / prepaid) / years, rate, 3 * USUAL_RATE))
     forward = min(forward, prepaid * math.exp(rate * years))
-    last_eve = min(max(round(365 * years), 1), _QUARTER) - 1
-    spacing = last_eve / _GAPS_TRIED
 
-    def better_of(best: Parity, day: float) -> Parity:
-        other = _fit(sample, underlying._replace(first_dividend=round(day)), forward, rate, free_rate)
-        return other if typical_error(other.errors) < _BETTER * typical_error(best.errors) else best
+    def fit_from(day: int, period: int) -> Parity:
+        return _fit(sample, underlying._replace(first_dividend=day, period=period), forward, rate, free_rate)
 
-    for day in sorted({round(spacing * step) for step in range(_GAPS_TRIED + 1)}):
-        best = better_of(best, day)
-        if not day and typical_error(best.errors) < _FAR_BETTER * typical_error(smooth.errors):
-            return best  # a dividend tomorrow leaves a mark that no other date does
-    if (found := best.underlying.first_dividend) is not None and spacing > 2:
-        for day in {max(round(found - spacing / 2), 0), min(round(found + spacing / 2), last_eve)} - {found}:
-            best = better_of(best, day)
-    return best
+    best, tried = smooth, [smooth]
+    for period in _PERIODS:
+        # Within a quarter, every period gives the same single dividend.
+        is_settled = days <= _PERIODS[0] or (
+            _fits_well(sample, best) and not (free_rate and _is_loose(smooth))
+        )
+        if period != _PERIODS[0] and is_settled:
+            break
+        last_eve = min(days, period) - 1
+        spacing = last_eve / _GAPS_TRIED
+        fits = {}
+        for day in sorted({round(spacing * step) for step in range(_GAPS_TRIED + 1)}):
+            fits[day] = fit_from(day, period)
+            if not day and period == _PERIODS[0] and _is_better(fits[day], smooth, _FAR_BETTER):
+                return fits[day]  # a dividend tomorrow leaves a mark that no other date does
+        while spacing > _FINEST_DATE:
+            found, spacing = min(fits, key=lambda day: typical_error(fits[day].errors)), spacing / 2
+            if not _is_better(fits[found], smooth):
+                break
+            for day in {max(round(found - spacing), 0), min(round(found + spacing), last_eve)} - set(fits):
+                fits[day] = fit_from(day, period)
+        for other in fits.values():
+            # A date is one more parameter, which fits some of the noise. It must earn its place.
+            needed = _AS_GOOD if best is smooth and _fits_well(sample, smooth) else _BETTER
+            best = other if _is_better(other, best, needed) else best
+        tried += fits.values()
+    doubt = max(abs(other.rate - best.rate) for other in tried if not _is_better(best, other, _AS_GOOD))
+    return best._replace(rate_error=math.hypot(best.rate_error, doubt / 2))
+
+
+def fit_parity(
+    sample: Sample, underlying: Underlying, rate: float, free_rate: bool, *, thorough: bool = True
+) -> Parity:
+    """Find the forward and, with `free_rate`, the rate too, starting from the one given.
+
+    Where no dividends were given, the gap between the spot and the forward is first taken as a yield. If that
+    fits badly, it is tried as cash dividends, whose dates decide what is exercised. Unless
+    `thorough`, a yield that fits well is enough, and the rate's error leaves out the doubt about dividends.
+    """
+    free_rate = free_rate and sample.price.size >= 4
+    forward = implied_forward(sample.pairs, math.exp(-rate * underlying.years))[0]
+    smooth = _fit(sample, underlying, forward, rate, free_rate)
+
+    is_open = underlying.contracts.dividends is None and not underlying.contracts.futures
+    if not is_open or math.isnan(underlying.spot) or sample.price.size < 6:
+        return smooth
+    if _fits_well(sample, smooth) and not (thorough and free_rate and _is_loose(smooth)):
+        return smooth
+    return _with_dividends(sample, smooth, rate, free_rate)
 
 
 def without_early_exercise(quotes: Quotes, carry: Carry) -> tuple[Quotes, NDArray[np.bool_]]:

@@ -12,6 +12,7 @@ from riskkit._numerics import median
 from riskkit.errors import DataWarning, InputError, warn
 from riskkit.options.parity import Pairs, implied_discount, rough_line
 from riskkit.options.quotes import Quotes
+from riskkit.options.roots import is_adjusted
 from riskkit.options.terms import Terms
 
 _HIGHEST_RATE = 0.6  # no discount factor is smaller than this rate allows
@@ -26,7 +27,8 @@ _ENOUGH_PAIRS, _SURE_RATE = (
 _LARGEST_BASIS = 0.4  # of ln(forward / spot), and as much again each year: more is a mistake of units
 # A spot and options that closed at different times can be 4% apart in a crash. Beyond that, a forward may
 # lie above the spot and its interest by a little each year, and below it by dividends and borrowing.
-_STALE_SPOT, _LOWEST_YIELD, _HIGHEST_YIELD = 0.05, -0.05, 0.25
+_STALE_SPOT, _LOWEST_YIELD, _HIGHEST_YIELD = 0.05, -0.05, 0.12
+_USUAL_DIVIDEND, _USUAL_YIELD = 0.015, 0.04  # of the price, at once and each year: more gets a note
 _OUT_OF_BOUNDS, _BOUND_SLACK = 1 / 3, 0.01  # the share of the quotes, and by what share of the forward
 
 
@@ -81,24 +83,50 @@ def check_rate(given: float, implied: float, error: float, years: float, pairs: 
         warn(DataWarning, f"{text} Check its date and its currency, or pass rate={implied:.3f}.")
 
 
-def check_forward(terms: Terms, may_be_a_future: bool, yield_is_known: bool) -> None:
+def _payout(terms: Terms) -> float:
+    """What holding the asset would have to yield by expiry, as a share of its price."""
+    return math.log(terms.spot / terms.discount / terms.forward)
+
+
+def check_forward(
+    terms: Terms, may_be_a_future: bool, yield_is_known: bool, root: str | None, has_rate: bool
+) -> None:
     """Compare the forward with the spot."""
-    spot, forward, discount, years = terms
+    spot, forward, _, years = terms
     text = f"The quotes imply a forward of {forward:.6g}, but the spot is {spot:.6g}."
-    on_a_future = " If the options are on a future, or on VIX, pass futures=True." * may_be_a_future
+    other_cause = " If the options are on a future, or on VIX, pass futures=True." * may_be_a_future
+    if root and is_adjusted(root):
+        other_cause = (
+            f" A root like {root} marks contracts that were adjusted for a merger or a spin-off, and deliver "
+            "something other than the stock. Pass the value of what they deliver as spot=."
+        )
     if not forward > 0 or abs(math.log(forward / spot)) > _LARGEST_BASIS + _LARGEST_BASIS * years:
         raise InputError(
-            f"{text} Check spot=, and that the strikes are in the underlying's unit.{on_a_future}"
+            f"{text} Check spot=, and that the strikes are in the underlying's unit.{other_cause}"
         )
-    paid = math.log(spot / discount / forward)  # what holding the asset would have to yield
+    paid = _payout(terms)
     if paid < _LOWEST_YIELD * years - _STALE_SPOT:
-        warn(DataWarning, f"{text} Interest does not explain that.{on_a_future or ' Check spot=.'}")
+        needed = math.log(forward / spot) / years
+        high_rate = f" If interest is as high as {needed:.0%}, pass rate=." * (
+            not has_rate and needed < _HIGHEST_RATE
+        )
+        warn(
+            DataWarning,
+            f"{text} Interest does not explain that.{other_cause}{high_rate} Otherwise check spot=.",
+        )
     elif paid > _HIGHEST_YIELD * years + _STALE_SPOT and not yield_is_known:
         warn(
             DataWarning,
-            f"{text} Returns will count the gap as dividends.{on_a_future} If it is one, pass dividends=; "
-            "otherwise check spot=.",
+            f"{text} Returns will count the gap as income of {paid:.1%}.{other_cause} If it is a dividend, pass "
+            "dividends=. If it is the cost of borrowing the stock, pass dividends={}. Otherwise check spot=.",
         )
+
+
+def notes_on_payout(terms: Terms) -> list[str]:
+    """A stale spot looks just like a dividend, so say when the dividend would be a large one."""
+    if not (paid := _payout(terms)) > _USUAL_DIVIDEND + _USUAL_YIELD * terms.years:
+        return []
+    return [f"the forward implies income of {paid:.1%} by expiry; if none is due, check spot="]
 
 
 def check_bounds(quotes: Quotes, terms: Terms) -> None:

@@ -20,6 +20,10 @@ from riskkit.options.terms import FuturesTerms, Terms
 # Standard errors of an annual rate from parity: small enough to use at once, and better than assuming zero.
 _WELL_PINNED, _BARELY_PINNED = 0.005, 0.03
 _SANE_RATES = (-0.03, 0.6)  # outside these, a rate from parity is noise
+# Years in which an unknown rate is harmless. A week's interest moves a return by a tenth of a point. A
+# future's return has no interest in it, and a quarter's discount changes its volatility by a hundredth.
+_SHORT_CHAIN, _SHORT_FUTURE = 7 / 365, 0.25
+_LOOSE_INTEREST = 0.006  # of the price: the standard error of the interest to expiry that is warned of
 _FEWEST_PAIRS = 4
 _NEIGHBOURS = 3  # expiries that lend their rate: the fewest whose median one bad expiry cannot move
 _LOOSE_FORWARD = 5e-4  # of the spot: pairs that disagree by more are trades made at different hours
@@ -78,11 +82,11 @@ def _check_enough_was_given(series: Series) -> None:
         )
 
 
-def _dividend_note(carry: Carry) -> str:
+def _dividend_note(carry: Carry, period: int) -> str:
     when, amount = carry.dividends[0]
     days = round(365 * when) + 1
     first = "tomorrow" if days == 1 else f"in about {days} days"
-    again = ", and each quarter" * (len(carry.dividends) > 1)
+    again = f", and every {round(period / 30.4)} months" * (len(carry.dividends) > 1)
     return (
         f"the quotes suggest a dividend of {float(amount):.3g} that goes ex {first}{again}; "
         "pass dividends= if you know them"
@@ -143,9 +147,18 @@ class Market:
             warn(
                 DataWarning,
                 "The quotes do not show whether these options are American, and at this horizon it matters. "
-                "They are taken as European. Pass exercise='american' (for a stock or a fund) or 'european'.",
+                "They are taken as European. Pass exercise='american' (for a stock or a fund) or 'european'"
+                + (", and rate=." if math.isnan(series.rate) else "."),
             )
         return False, ""
+
+    def _may_be_american(self, series: Series) -> bool:
+        """For options that were taken as European: whether that was for want of evidence."""
+        if series.contracts.exercise is not None or not EUROPEAN_ROOTS.isdisjoint(
+            self._day.family_of(series)
+        ):
+            return False
+        return all(self._style(other) is not Style.EUROPEAN for other in [*self._witnesses, series])
 
     def _parity_rate(self, series: Series, is_american: bool) -> tuple[float, float]:
         if (key := (series.expiry, is_american)) not in self._rates:
@@ -153,35 +166,53 @@ class Market:
         return self._rates[key]
 
     def _implied_rate(self, series: Series, is_american: bool) -> tuple[float, str]:
+        """Return the rate and its source, and warn if the quotes leave enough of it open to move a return."""
+        rate, error, source = self._best_rate(series, is_american)
+        if math.isinf(error):
+            if series.years > (_SHORT_FUTURE if series.contracts.futures else _SHORT_CHAIN):
+                warn(
+                    DataWarning,
+                    "Put-call parity does not fix the interest rate here, so it is taken as zero. Pass rate=.",
+                )
+        elif is_american and not series.contracts.futures and error * series.years > _LOOSE_INTEREST:
+            warn(
+                DataWarning,
+                f"These American quotes fix the interest rate only to {rate:z.1%} ± {2 * error:.1%}, which can "
+                f"move every return by {2 * error * series.years:.1%}. Pass rate=, and dividends= if you know them.",
+            )
+        elif series.contracts.futures and not is_american and series.contracts.exercise is None:
+            source += " (too low if the options are American, which hardly moves the density)"
+        return rate, source
+
+    def _best_rate(self, series: Series, is_american: bool) -> tuple[float, float, str]:
+        """Return a rate, its standard error, and its source."""
         rate, error = self._parity_rate(series, is_american)
         if error < _WELL_PINNED:
-            return rate, "from put-call parity"
+            return rate, error, "from put-call parity"
 
         # An American fit is slow, so only the most promising expiries are tried.
         others = self._most_telling(_NEIGHBOURS) if is_american else self._all_series
         found = floats([(other.years, *self._parity_rate(other, is_american)) for other in others])
         if len(found) and len(pinned := found[found[:, 2] < _WELL_PINNED]):
             nearest = np.argsort(np.abs(pinned[:, 0] - series.years), kind="stable")[:_NEIGHBOURS]
-            return float(np.median(pinned[nearest, 1])), "from the parity of neighbouring expiries"
+            _, rate, error = np.median(pinned[nearest], axis=0).tolist()
+            return rate, error, "from the parity of neighbouring expiries"
         if is_american and len(found) and found[:, 2].min() < min(error, _BARELY_PINNED):
             _, rate, error = found[np.argmin(found[:, 2])]
-            return rate, f"from the parity of another expiry, to within {2 * error:.1%}"
+            return rate, error, f"from the parity of another expiry, to within {2 * error:.1%}"
         if error < _BARELY_PINNED:
-            return rate, f"from put-call parity, to within {2 * error:.1%}"
-        if series.years >= 1 / 365:  # a few hours' interest is nothing at any rate
-            warn(
-                DataWarning,
-                "Put-call parity does not fix the interest rate here, so it is taken as zero. Pass rate=.",
-            )
-        return 0.0, "assumed, since put-call parity does not fix it"
+            return rate, error, f"from put-call parity, to within {2 * error:.1%}"
+        return 0.0, math.inf, "assumed, since put-call parity does not fix it"
 
     def _check_rate(self, series: Series, terms: Terms, is_american: bool) -> None:
         if not checks.rate_is_doubtful(series.pairs, terms):
             return
         rate, error = self._parity_rate(series, is_american)
-        if is_american and math.isinf(
-            error
-        ):  # early exercise can move the slope only as far as zero interest
+        if not is_american and rate < series.rate and self._may_be_american(series):
+            is_american = True  # early exercise would explain a slope that shows too little interest
+            rate, error = self._parity_rate(series, is_american)
+        if is_american and math.isinf(error):
+            # Early exercise can move the slope only as far as zero interest.
             rate, error = _european_rate(series)
             error = math.hypot(error, american.USUAL_RATE)
         checks.check_rate(series.rate, rate, error, series.years, series.pairs.strike.size)
@@ -238,7 +269,9 @@ class Market:
             checked = terms._replace(forward=by_parity) if forward == by_carry and by_parity > 0 else terms
             yield_is_known = contracts.dividends is not None or not math.isnan(series.dividend_yield)
             is_explained = yield_is_known and not checked.forward < 0.95 * by_carry
-            checks.check_forward(checked, contracts.futures is None, is_explained)
+            checks.check_forward(checked, contracts.futures is None, is_explained, series.root, has_rate)
+            if not yield_is_known:
+                notes += checks.notes_on_payout(terms)
             if math.isnan(series.spot):
                 notes.append("no spot: returns are measured from the discounted forward")
             elif contracts.futures is None and not yield_is_known:
@@ -249,5 +282,5 @@ class Market:
         carry = underlying.carry(forward, rate)
         notes.append(f"American options, {grounds}: the value of early exercise is taken off each quote")
         if underlying.first_dividend is not None and carry.dividends[0][1] > 0:
-            notes.append(_dividend_note(carry))
+            notes.append(_dividend_note(carry, underlying.period))
         return Pricing(terms, notes, carry)

@@ -40,14 +40,14 @@ def _is_binary(quotes: Quotes, spot: float) -> bool:
     return bool(priced.price.max() <= 1 and exercise > max(5, _SAME_LEVEL * spot))
 
 
-def _is_adjusted(name: str) -> bool:
+def is_adjusted(name: str) -> bool:
     """After a merger or a special dividend, the old contracts get a root that ends in a digit."""
     return name[-1:].isdigit()
 
 
 def _merged(names: list[str], quotes: Quotes, roots: Any) -> list[str]:
     """Those of the short roots that are one series: each has its own strikes, and their parity agrees."""
-    short = [name for name in names if len(name) <= 3 and not _is_adjusted(name)]
+    short = [name for name in names if len(name) <= 3 and not is_adjusted(name)]
     contracts = (quotes.strike * quotes.sign)[np.isin(roots, short)]
     if len(short) < 2 or np.unique(contracts).size <= _OWN_STRIKES * contracts.size:
         return []
@@ -83,7 +83,7 @@ def pick_root(
     quotes: Quotes, roots: Any, wanted: str | None, spot: float, may_merge: bool
 ) -> tuple[NDArray[np.bool_], str]:
     """Return which of one expiry's quotes belong to the chosen series, and its name."""
-    names = sorted(set(roots.tolist()), key=lambda name: (_is_adjusted(name), len(name), name))
+    names = sorted(set(roots.tolist()), key=lambda name: (is_adjusted(name), len(name), name))
     if wanted is not None and wanted.upper() not in map(str.upper, names):
         raise InputError(f"This expiry has no root {wanted!r}. Pass root= one of: {', '.join(names)}.")
     if len(names) == 1:
@@ -96,6 +96,6 @@ def pick_root(
         everything = groups + [[name] for name in names]
         group = next(group for group in everything if wanted.upper() in map(str.upper, group))
     else:
-        standard = [group for group in groups if not _is_adjusted(group[0])]
+        standard = [group for group in groups if not is_adjusted(group[0])]
         group = _default(standard or groups, quotes, roots, spot)
     return np.isin(roots, group), "+".join(group)

@@ -9,7 +9,6 @@ from riskkit._numerics import median
 from riskkit.options.american import (
     USUAL_RATE,
     Sample,
-    Underlying,
     fit_parity,
     noise_of,
     sample_of,
@@ -17,7 +16,7 @@ from riskkit.options.american import (
     underlying_of,
 )
 from riskkit.options.day import Series
-from riskkit.options.parity import implied_discount, implied_forward, rough_line
+from riskkit.options.parity import MID_BIAS, implied_discount, implied_forward, rough_line
 from riskkit.options.quotes import Quotes
 
 #: Cboe's cash-settled index options, OEX apart.
@@ -50,6 +49,10 @@ _CLEAR = 15.0
 # Mistaking the style moves a return by half a point at about these amounts of interest or dividends to
 # expiry, as shares of the price: if it also biases the rate; if only the forward; if only the volatilities.
 _MATTERS_TO_RATE, _MATTERS_TO_FORWARD, _MATTERS_TO_SMILE = 0.015, 0.035, 0.05
+_MATTERS_AS_DIVIDENDS = 0.025  # the calls' premium hides up to half of a dividend from European parity
+_HIDDEN_RATE = 0.05  # early exercise brings parity's slope to about 1, so this much interest may not show
+_EUROPEAN_RATE = 0.025  # for the same reason, a straight line that shows more interest is European
+_SAME_INTEREST = 0.005  # of the price: two readings that differ by less agree
 _HIGHEST_CARRY = 0.1  # a year: more, read off a short chain, is noise
 _LEAST_BEND = 0.005  # of the interest: a fifth of what early exercise gives over two standard deviations
 _SURE_PROFIT = 0.002  # of the price
@@ -90,19 +93,25 @@ def _bend(sample: Sample) -> tuple[float, bool]:
     )
 
 
-def _by_best_fit(sample: Sample, underlying: Underlying, rate: float) -> Style:
+def _by_best_fit(sample: Sample, series: Series) -> Style:
     """Fit both kinds of parity. Each finds its own rate, so that a wrong one favours neither."""
     strike, gap, width = sample.pairs
     discount = implied_discount(sample.pairs, 0.0)[0]
     if not discount > 0:
         return Style.UNCLEAR
-    european = (gap - discount * (implied_forward(sample.pairs, discount)[0] - strike)) / width
-    american = fit_parity(sample, underlying, rate, free_rate=True).errors
+    forward = implied_forward(sample.pairs, discount)[0]
+    european = (gap - discount * (forward - strike)) / width
+    american = fit_parity(sample, underlying_of(series), USUAL_RATE, free_rate=True, thorough=False)
     floor = 1e-6 * median(strike / width)  # the lattice's own error
     evidence = strike.size * math.log(
-        max(typical_error(european), floor) / max(typical_error(american), floor)
+        max(typical_error(european), floor) / max(typical_error(american.errors), floor)
     )
-    return Style.AMERICAN if evidence > _CLEAR else Style.EUROPEAN if evidence < -_CLEAR else Style.UNCLEAR
+    if abs(evidence) > _CLEAR:
+        return Style.AMERICAN if evidence > 0 else Style.EUROPEAN
+    gaps = american.rate * series.years + math.log(discount), math.log(american.forward / forward)
+    # Where the rate is open, a higher one with larger dividends may fit too, and would not agree.
+    doubt = 2 * american.rate_error * series.years if math.isnan(series.rate) else 0.0
+    return Style.IMMATERIAL if max(*map(abs, gaps), doubt) < _SAME_INTEREST else Style.UNCLEAR
 
 
 def _without_parity(series: Series) -> Style:
@@ -118,16 +127,20 @@ def _without_parity(series: Series) -> Style:
 def _carry_that_matters(series: Series) -> float:
     """The interest or the dividends to expiry, as a share of the price. Zero if too little to matter."""
     discount, forward = rough_line(series.pairs)
-    # On a future both kinds are exercised, and only deep in the money, so the density hardly notices.
-    if series.contracts.futures or not (discount > 0 and forward > 0):
+    if not (discount > 0 and forward > 0):
         return 0.0
-    if math.isnan(series.rate):
-        carry, enough = np.fmax(-math.log(discount), abs(math.log(forward / series.spot))), _MATTERS_TO_RATE
+    has_rate = not math.isnan(series.rate)
+    interest = (
+        series.rate * series.years if has_rate else max(-math.log(discount), _HIDDEN_RATE * series.years)
+    )
+    if series.contracts.futures:  # both kinds are exercised, and only deep in the money
+        carry, enough = interest, _MATTERS_TO_SMILE
+    elif not has_rate:
+        carry, enough = np.fmax(interest, abs(math.log(forward / series.spot))), _MATTERS_TO_RATE
+    elif (paid := interest + math.log(series.spot / forward)) > _MATTERS_AS_DIVIDENDS:
+        carry, enough = max(interest, paid), _MATTERS_AS_DIVIDENDS
     else:
-        carry, enough = (
-            np.fmax(series.rate * series.years, math.log(series.spot / forward)),
-            _MATTERS_TO_FORWARD,
-        )
+        carry, enough = interest, _MATTERS_TO_FORWARD
     return float(carry) if min(carry, _HIGHEST_CARRY * series.years) > enough else 0.0
 
 
@@ -146,13 +159,16 @@ def style_of(series: Series, is_witness: bool) -> Style:
             return Style.EUROPEAN
         if not carry:
             return Style.IMMATERIAL
+        discount, error = implied_discount(sample.pairs, MID_BIAS * sample.has_spreads)
+        if discount + 2 * error < math.exp(-_EUROPEAN_RATE * series.years):
+            return Style.EUROPEAN
         reach = min(np.ptp(sample.pairs.strike) / (2 * sample.deviation), 1)
         if distance < _LEAST_BEND * carry * reach**2 * median(sample.pairs.strike):
             return Style.EUROPEAN
 
-    style = _by_best_fit(sample, underlying_of(series), USUAL_RATE)
-    if style is not Style.UNCLEAR:
+    style = _by_best_fit(sample, series)
+    if style in (Style.AMERICAN, Style.EUROPEAN):
         return style
     if _cannot_be_american(series.priced, series.spot):
         return Style.EUROPEAN
-    return Style.UNCLEAR if carry else Style.IMMATERIAL
+    return style if carry else Style.IMMATERIAL

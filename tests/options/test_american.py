@@ -1,5 +1,6 @@
 """Early exercise, against a binomial tree written here, printed values, and SPY's European twin."""
 
+import warnings
 from functools import cache
 
 import numpy as np
@@ -40,17 +41,19 @@ def binomial(strike, sign, days, rate, borrowing=0.0, dividends=(), steps_a_day=
 
 
 @cache
-def market(days=364, rate=0.06, borrowing=0.0, dividends=()):
+def market(days=364, rate=0.06, borrowing=0.0, dividends=(), spread=0.0):
     strike, sign = (
         np.repeat(100 * np.exp(VOL * (days / 365) ** 0.5 * np.linspace(-2.2, 1.6, 30)), 2),
         np.resize([1, -1], 60),
     )
     price, forward = binomial(strike, sign, days, rate, borrowing, dividends, max(1, 500 // days))
+    half = 0.02 + spread * (2 + price)
+    mid = price + 0.3 * (half - 0.02) * np.random.default_rng(0).uniform(-1, 1, price.size)
     columns = {
         "strike": strike,
         "kind": np.where(sign > 0, "call", "put"),
-        "bid": price - 0.02,
-        "ask": price + 0.02,
+        "bid": mid - half,
+        "ask": mid + half,
     }
     quotes = pd.DataFrame({"date": DAY, "expiry": DAY + pd.Timedelta(days=days), **columns, "spot": 100.0})
     return quotes.assign(bid=quotes.bid.clip(0)), forward
@@ -76,6 +79,8 @@ MARKETS = {
     "interest": {},
     "hard to borrow": {"borrowing": 0.12},
     "quarterly dividends": {"dividends": ((30, 1.0), (121, 1.0), (212, 1.0), (303, 1.0))},
+    "one dividend a year": {"dividends": ((150, 6.0),)},
+    "two dividends a year": {"dividends": ((110, 2.5), (292, 2.5))},
     "a dividend tomorrow": {"days": 7, "dividends": ((0, 1.5),)},
     "a dividend in a month": {"days": 49, "dividends": ((29, 2.0),), "borrowing": 0.01},
 }
@@ -106,6 +111,35 @@ def test_the_chain_is_the_european_one(name, told):
     assert chain.rate == pytest.approx(0.06, abs=0.004)
     assert chain.quotes.vol.to_numpy() == pytest.approx(VOL, abs=1e-3 if told else 6e-3)
     assert len(chain.quotes) + len(chain.dropped) == len(quotes)
+
+
+@pytest.mark.parametrize("days", [182, 364, 728])
+@pytest.mark.parametrize("spread", [0.02, 0.045])
+@pytest.mark.parametrize(
+    "dividends", [tuple((30 + 91 * i, 1.5) for i in range(8)), ((150, 6.0), (515, 6.0))], ids=["4", "1"]
+)
+def test_wide_quotes_on_a_stock_that_pays_much_are_right_or_say_what_to_pass(days, spread, dividends):
+    dividends = tuple(each for each in dividends if each[0] < days)
+    quotes, forward = market(days, dividends=dividends, spread=spread)
+    years, width = days / 365, VOL * (days / 365) ** 0.5
+    low = forward * np.exp(-1.644854 * width - width**2 / 2)
+    true_var = 1 - (low + 100 * np.exp(0.06 * years) - forward) / 100
+
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        chain = Chain.from_quotes(quotes)
+    if caught:
+        assert "rate=" in str(caught[0].message)
+        chain = Chain.from_quotes(quotes, exercise="american", rate=0.06, futures=False)
+    assert rk.value_at_risk(rk.fit_density(chain).returns(), 0.95) == pytest.approx(true_var, abs=0.012)
+
+
+@pytest.mark.parametrize("days", [91, 728])
+def test_early_exercise_on_a_future_is_found_or_harmless(days):
+    quotes, _ = market(days, borrowing=0.06)
+    for rate in (None, 0.06):
+        chain = Chain.from_quotes(quotes, futures=True, rate=rate)
+        assert chain.quotes.vol.to_numpy() == pytest.approx(VOL, abs=3e-3)
+        assert chain.rate == pytest.approx(0.06, abs=0.004) or "too low" in chain.notes[0]
 
 
 def test_taken_as_european_the_same_quotes_mislead():

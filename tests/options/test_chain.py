@@ -71,7 +71,9 @@ def test_a_short_noisy_chain_borrows_its_rate_or_says_that_it_has_none():
     short[["bid", "ask"]] += np.random.default_rng(0).uniform(0, 0.08, (len(short), 1))
     assert Chain.from_quotes(pd.concat([short, table()]), "2021-01-11").rate == pytest.approx(0.03)
     with pytest.warns(DataWarning, match="rate="):
-        chain = Chain.from_quotes(short)
+        Chain.from_quotes(short.assign(expiry=pd.Timestamp("2021-01-18")))
+    chain = Chain.from_quotes(short)  # three days' interest is not worth an alarm
+    assert "assumed" in chain.notes[0]
     assert (chain.discount, chain.forward) == pytest.approx((1, 100), rel=1e-3)
 
 

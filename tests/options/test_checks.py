@@ -74,6 +74,19 @@ def test_a_forward_far_from_the_spot(spot, remedy):
         Chain.from_quotes(table(), spot=spot, exercise="european")
 
 
+def test_a_gap_that_passes_for_a_dividend_is_told_of():
+    with pytest.warns(DataWarning, match=r"borrowing the stock, pass dividends=\{\}.*spot="):
+        Chain.from_quotes(table(days=60), spot=270)
+    assert any("income of 4." in note for note in Chain.from_quotes(table(days=60), spot=260).notes)
+    assert not any("income" in note for note in Chain.from_quotes(table(days=60)).notes)
+
+
+def test_an_adjusted_root_is_not_taken_for_a_future():
+    with pytest.warns(DataWarning, match="ABC1.*spot=") as caught:
+        Chain.from_quotes(table().assign(root="ABC1"), spot=215)
+    assert "futures" not in str(caught[0].message)
+
+
 def test_a_stale_spot_is_noticed_although_the_yield_was_given():
     with pytest.warns(DataWarning, match="spot"):
         Chain.from_quotes(table(), spot=320, rate=0.03, dividend_yield=0.01)
