@@ -24,6 +24,9 @@ from riskkit.options.terms import Terms
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# Of the way down to the lowest bid: a dearer put leaves the shortfall of the worst 1% open by half its size.
+_CHEAP_PUT = 0.005
+
 
 @dataclass(frozen=True)
 class Fit:
@@ -130,6 +133,7 @@ class Density(ABC):
             return self.quoted[0]
         strike, ask = self.chain.cleaning.put_offers(self.terms)
         cheap = (ask > 0) & (ask <= ask[strike == self.quoted[0]].min())
+        cheap &= ask < _CHEAP_PUT * (self.forward - self.quoted[0])
         return float(strike[cheap].min(initial=self.quoted[0]))
 
     def _partial_moment(self, x: Array, power: int) -> Array:

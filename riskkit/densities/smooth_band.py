@@ -24,6 +24,7 @@ _POSTERIOR_SHARE = 0.2
 _SMOOTHING_ERROR = 9.0
 
 _NUDGE = 1e-3  # of a lognormal's width, for its slopes
+_SCORES = np.linspace(-6, 6, 121)  # normal scores, at which a band is made to rise
 _WIDEST = 30.0  # half a band, in logs: by then it says only that nothing is known, and more would overflow
 
 
@@ -113,6 +114,19 @@ class SmoothDensity(LognormalMixture):
         check_count(2, draws=draws)
         if of not in ("pdf", "cdf", "ppf"):
             raise InputError(f"of must be 'pdf', 'cdf' or 'ppf', not {of!r}.")
+        x = floats(x)
+        lower, upper = self._pointwise(x, reach, of)
+        if of != "pdf":
+            # These curves rise, so a floor at one point holds at all later ones, and a ceiling at all earlier.
+            knots = ndtr(_SCORES) if of == "ppf" else self.ppf(ndtr(_SCORES))
+            floors, ceilings = self._pointwise(knots, reach, of)
+            place = np.searchsorted(knots, x)
+            lower = np.maximum(lower, np.r_[-np.inf, np.maximum.accumulate(floors)][place])
+            upper = np.minimum(upper, np.r_[np.minimum.accumulate(ceilings[::-1])[::-1], np.inf][place])
+        return unwrap(lower), unwrap(upper)
+
+    def _pointwise(self, x: Array, reach: float, of: str) -> tuple[Array, Array]:
+        """The curve less and plus `reach` standard errors."""
         centre = floats(getattr(self, of)(x))
         lower, upper = centre.copy(), centre.copy()  # at the ends of its range a value is certain
         inside = (centre > 0) & (centre < (1 if of == "cdf" else np.inf))
@@ -121,11 +135,11 @@ class SmoothDensity(LognormalMixture):
         if of == "ppf":
             error = self._standard_error(value, "cdf") / self.pdf(value)
         else:
-            error = self._standard_error(floats(x)[inside], of)
+            error = self._standard_error(x[inside], of)
         half = np.minimum(reach * error / value, _WIDEST)
         if of == "cdf":
             half = half / (1 - value)
             lower[inside], upper[inside] = expit(logit(value) - half), expit(logit(value) + half)
         else:
             lower[inside], upper[inside] = value * np.exp(-half), value * np.exp(half)
-        return unwrap(lower), unwrap(upper)
+        return lower, upper

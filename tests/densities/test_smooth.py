@@ -112,3 +112,23 @@ def test_bands_are_valid_everywhere(market):
     assert np.ndim(density.band(1000.0)[0]) == 0
     with pytest.raises(InputError, match="of must be"):
         density.band(1000.0, of="sf")
+
+
+@pytest.mark.parametrize("market", ["calm", "crisis", "event"])
+def test_the_band_of_a_rising_curve_rises(market):
+    density = rk.fit_density(rk.Chain.from_quotes(rk.datasets.simulated_chain(market, rng=0)[0]))
+    p = np.r_[np.geomspace(1e-8, 0.5, 150), 1 - np.geomspace(0.49, 1e-8, 150)]
+    for of, x in {"ppf": p, "cdf": density.ppf(p)}.items():
+        lower, upper = density.band(x, of=of)
+        assert ((lower <= getattr(density, of)(x)) & (getattr(density, of)(x) <= upper)).all()
+        assert (np.diff([lower, upper]) >= -0.01 * np.array([lower, upper])[:, 1:]).all()
+
+
+def test_a_put_without_a_bid_reaches_the_tail_only_if_it_is_offered_cheaply():
+    quotes, truth = rk.datasets.simulated_chain("crisis", rng=0)
+    low = (quotes.kind == "put") & (quotes.strike < truth.ppf(0.05))
+    unbid = quotes.assign(bid=quotes.bid.mask(low, 0.0))
+    rk.value_at_risk(rk.fit_density(rk.Chain.from_quotes(unbid)).returns(), 0.99)
+    lazy = unbid.assign(ask=quotes.ask.mask(low, quotes.ask[low].max()))
+    with pytest.warns(rk.errors.ExtrapolationWarning):
+        rk.value_at_risk(rk.fit_density(rk.Chain.from_quotes(lazy)).returns(), 0.99)

@@ -99,6 +99,13 @@ def test_contradictory_expiries_are_put_in_order_with_a_warning():
     assert least_calendar_spread(surface) > -1e-9
 
 
+def test_so_are_contradictory_trades():
+    quotes = day_of({28: "crisis", 35: "calm"}).query("bid > 0")
+    trades = quotes.assign(price=(quotes.bid + quotes.ask) / 2).drop(columns=["bid", "ask"])
+    with pytest.warns(DensityWarning, match="contradict those of other expiries"):
+        rk.fit_surface(trades)
+
+
 def test_a_day_of_thin_expiries_alone():
     quotes = day_of({28: "lognormal", 56: "lognormal"}).query("995 <= strike <= 1005")
     assert distance(rk.fit_surface(quotes).density(35), expiry_of("lognormal", 35)[1]) < 0.05

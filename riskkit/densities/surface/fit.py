@@ -22,6 +22,7 @@ _TRADE_ERROR = 0.02  # without spreads, an error's scale at the money, as a shar
 _CHEAPEST = 0.01  # and it falls with the root of the price, down to this share of that price
 _SAME_HORIZON = 1e-9  # in years
 _CONTRADICTION = 3.0  # a typical move of this many half-spreads was forced by the other expiries
+_CONTRADICTION_OF_TRADES = 4.0  # without spreads, in the scales above: 8% of the price at the money
 
 
 def _prices(chain: Chain, own: Density | None, own_curve: Array | None) -> Prices:
@@ -124,8 +125,8 @@ def _warn_of_contradictions(
     moved = [
         f"{chain.expiry:%Y-%m-%d}"
         for chain, curve, own in zip(built, curves, prices, strict=True)
-        if chain.used.has_spreads
-        and np.median(np.abs(grid_puts(curve.logs, own.strike) - own.target) / own.scale) > _CONTRADICTION
+        if np.median(np.abs(grid_puts(curve.logs, own.strike) - own.target) / own.scale)
+        > (_CONTRADICTION if chain.used.has_spreads else _CONTRADICTION_OF_TRADES)
     ]
     if moved:
         warn(
