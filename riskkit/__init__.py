@@ -9,6 +9,7 @@ from riskkit.options.black import black_price, implied_vol
 from riskkit.options.chain import Chain
 from riskkit.readers.prices import read_prices
 from riskkit.readers.quotes import read_quotes
+from riskkit.readers.returns import read_returns
 from riskkit.studies import fit_gev_surface
 
 __all__ = [
@@ -30,6 +31,7 @@ __all__ = [
     "options",
     "read_prices",
     "read_quotes",
+    "read_returns",
     "studies",
     "value_at_risk",
 ]
