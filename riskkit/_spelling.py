@@ -1,5 +1,6 @@
 """How one cell spells a name, a kind of option, a number or a date."""
 
+import calendar
 import datetime
 import re
 import unicodedata
@@ -37,18 +38,18 @@ _NUMBER = {
 }
 
 _MONTH_NAMES = (
-    "jan january janv janvier januar ene enero gen janeiro",
-    "feb february fev fevr fevrier februar febrero fevereiro",
-    "mar march mars marz mrz marzo marco mrt",
-    "apr april avr avril abr abril",
-    "may mai mayo maio mag mei",
-    "jun june juin juni junio junho giu",
-    "jul july juil juillet juli julio julho lug",
-    "aug august aout ago agosto",
-    "sep sept september septembre septiembre set setembro",
-    "oct october octobre okt oktober octubre out outubro ott",
+    "jan january janv janvier januar ene enero gen janeiro gennaio januari",
+    "feb february fev fevr fevrier februar febrero fevereiro febbraio februari",
+    "mar march mars marz mrz marzo marco mrt maart",
+    "apr april avr avril abr abril aprile",
+    "may mai mayo maio mag mei maggio maj",
+    "jun june juin juni junio junho giu giugno",
+    "jul july juil juillet juli julio julho lug luglio",
+    "aug august aout ago agosto augustus",
+    "sep sept september septembre septiembre set setembro settembre",
+    "oct october octobre okt oktober octubre out outubro ott ottobre",
     "nov november novembre noviembre novembro",
-    "dec december decembre dez dezember dic diciembre dezembro",
+    "dec december decembre dez dezember dic diciembre dezembro dicembre",
 )
 _MONTHS = {name: number for number, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
 _FILLER = re.compile(r"(?:mon|tue|wed|thu|fri|sat|sun)(?:[a-z]{0,3}day|r?s)?|st|nd|rd|th|de|of")
@@ -59,12 +60,37 @@ _YEAR_FIRST = re.compile(
     r"(\d{4})[-/. 年]\s?(\d\d?)[-/. 月]\s?(\d\d?)[.日]?|([12]\d{3})([01]\d)([0-3]\d)(?:\.0+)?"
 )
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.])\s?(\d\d?)\2\s?(\d{4}|\d\d)")
+_YEAR = r"(?P<year>(?:1[6-9]|20)\d\d)"
+_PERIODS = [
+    re.compile(pattern, re.IGNORECASE)
+    for pattern in (
+        rf"{_YEAR}(?:[-/.:年]|[- ]?M)(?P<month>\d\d?)月?",
+        rf"(?P<month>\d\d?)[-/.]{_YEAR}",
+        rf"{_YEAR}[-/: ]?Q(?P<quarter>[1-4])",
+        rf"Q(?P<quarter>[1-4])[-/ ]?{_YEAR}",
+        rf"{_YEAR}[-/ ]?(?P<name>[^\W\d_]+)\.?",
+        r"(?P<name>[^\W\d_]+)\.?(?: de |[-/ ',]*)(?P<year>\d{4}|\d\d)",
+    )
+]
 
 
 @lru_cache(maxsize=4096)  # JSON repeats its names in every record
 def key(name: str) -> str:
     """Reduce a column name to its letters and digits, without accents or case."""
     return "".join(c for c in unicodedata.normalize("NFKD", name).casefold() if c.isalnum())
+
+
+def keys(names: str) -> list[str]:
+    """The `key` of each word of a text."""
+    return [key(name) for name in names.split()]
+
+
+# Best first: beside a date, a "day" may be a weekday and a "time" an hour.
+DATE_NAMES = keys(
+    "date datetime timestamp observation_date trade_date caldt DlyCalDt MthCalDt datadate DTYYYYMMDD dates "
+    "data datum fecha dato tarih tanggal дата ημερομηνία 日期 交易日期 日付 年月日 날짜 일자 "
+    "day time open_time unix month period quarter year"
+)
 
 
 def code(value: object) -> str:
@@ -118,6 +144,31 @@ def date_parts(text: str) -> DateParts | None:
     if len(day_text) > 2 or len(year_text) not in (2, 4):
         return None
     return DateParts(int(year_text), _MONTHS[words[0]], int(day_text))
+
+
+def full_year(year: int, years_ahead: int = 0) -> int:
+    """A two-digit year is the latest one at most `years_ahead` from now."""
+    latest = datetime.date.today().year + years_ahead
+    return year if year > 99 else latest - (latest - year) % 100
+
+
+def month_end(year: int, month: int) -> datetime.date:
+    return datetime.date(year, month, calendar.monthrange(year, month)[1])
+
+
+def period_end(text: str) -> datetime.date | None:
+    """The last day of a month or quarter, written as 2023-01, 2023M1, 01/2023, Jan-23 or 2023Q1. Else None."""
+    text = unicodedata.normalize("NFKC", text).strip().strip("'\"")
+    for pattern in _PERIODS:
+        if found := pattern.fullmatch(text):
+            part = found.groupdict()
+            if "name" in part:
+                month = _MONTHS.get(key(part["name"]), 0)
+            else:
+                month = int(part["month"]) if "month" in part else 3 * int(part["quarter"])
+            if 1 <= month <= 12:
+                return month_end(full_year(int(part["year"])), month)
+    return None
 
 
 def time_text(text: str) -> str:

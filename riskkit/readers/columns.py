@@ -11,7 +11,15 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from riskkit._checks import Array, floats, listing
-from riskkit._spelling import DateParts, date_parts, is_missing, is_value, number_readings, unix_time
+from riskkit._spelling import (
+    DateParts,
+    date_parts,
+    full_year,
+    is_missing,
+    is_value,
+    number_readings,
+    unix_time,
+)
 from riskkit.errors import DataWarning, InputError, warn
 from riskkit.readers.table import Cells, Table
 
@@ -43,7 +51,7 @@ def _plain_numbers(column: Any, mark: str | None) -> Array | None:
 
 
 def _settle_mark(cells: Cells, readings: list[dict[str, float]], usual: str | None, delimiter: str) -> str:
-    """The decimal mark that some cell proves, else the table's, else the delimiter's if nothing is at stake."""
+    """The decimal mark that some cell proves, else the table's, else a point where nothing speaks against it."""
     proof = {mark: i for i, found in enumerate(readings) if (mark := _only_mark(found))}
     if len(proof) == 2:
         raise InputError(
@@ -51,13 +59,16 @@ def _settle_mark(cells: Cells, readings: list[dict[str, float]], usual: str | No
         )
     if known := next(iter(proof), usual):
         return known
-    mark = "," if delimiter == ";" else "."
+    # Those who write decimal commas avoid commas between cells. Yet 995 beside 1.005 is suspect anywhere.
+    has_hundreds = any(len(text) == 3 and text.isdigit() for text in cells.texts)
+    point_is_safe = delimiter in ("", ",") and not has_hundreds
     for i, found in enumerate(readings):
-        if len(set(found.values())) > 1 and mark not in cells.texts[i]:
+        if len(set(found.values())) > 1 and not (point_is_safe and "." in cells.texts[i]):
             raise InputError(
-                f"{cells.quote(i)} can be {found['.']:g} or {found[',']:g}. Pass decimal='.' or ','."
+                f"{cells.quote(i)} can be {found['.']:g} or {found[',']:g}. "
+                "Pass decimal='.' for the first or decimal=',' for the second."
             )
-    return mark
+    return "."
 
 
 def numbers(table: Table, column: int, decimal: str | None, usual: str | None) -> Array:
@@ -113,14 +124,14 @@ def _settle_order(written: Iterable[_Written], usual: bool | None) -> bool | Non
     return dayfirst
 
 
-def _date(text: _Written, dayfirst: bool | None, latest_year: int) -> datetime.date | None:
+def _date(text: _Written, dayfirst: bool | None, years_ahead: int) -> datetime.date | None:
     if text.parts is None:
         return None
     year, month, day, order = text.parts
     if dayfirst and order != "known":
         month, day = day, month
     try:
-        return datetime.date(year if year > 99 else latest_year - (latest_year - year) % 100, month, day)
+        return datetime.date(full_year(year, years_ahead), month, day)
     except ValueError:
         raise InputError(f"{text} is not a date. Correct it, or check dayfirst=.") from None
 
@@ -139,9 +150,8 @@ def dates(
     ]
     if dayfirst is None:
         dayfirst = _settle_order(itertools.chain(*written), usual)
-    latest_year = datetime.date.today().year + years_ahead
     return [
-        np.array([_date(text, dayfirst, latest_year) for text in texts], "datetime64[D]")[cells.codes]
+        np.array([_date(text, dayfirst, years_ahead) for text in texts], "datetime64[D]")[cells.codes]
         for cells, texts in zip(columns, written, strict=True)
     ]
 

@@ -19,6 +19,7 @@ from riskkit.errors import InputError
 MAX_BYTES = 2 * 10**9
 _HEAD_BYTES = 20_000  # enough to show a file's language
 _JSON = re.compile(rb'\s*(?:\{\s*["}]|\[\s*[{\[\]])')  # and not a header such as [QUOTE_DATE]
+_METASTOCK = re.compile(rb"(?is).{0,200}<(?:DATE|DTYYYYMMDD|CLOSE)>")  # a header, and not HTML
 
 
 class Document(NamedTuple):
@@ -179,7 +180,7 @@ def _text(name: str, data: bytes, encoding: str | None) -> Part:
     data = as_utf8(name, data, encoding)
     if _JSON.match(data):
         return Part(name, _json(name, data), foreign_head)
-    if b"\x00" in data[:2000] or (data.lstrip()[:1] in (b"<", b"{") and b"<DATE>" not in data[:200].upper()):
+    if b"\x00" in data[:2000] or (data.lstrip()[:1] in (b"<", b"{") and not _METASTOCK.match(data)):
         raise InputError(
             f"{name} is not a table. Save it as CSV, Parquet or Excel, or give read_quotes a DataFrame of it."
         )

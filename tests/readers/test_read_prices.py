@@ -25,7 +25,7 @@ def read(tmp_path):
 
 def assert_clean(prices):
     assert prices.tolist() == CLOSES
-    assert prices.index.equals(pd.DatetimeIndex(DAYS))
+    assert prices.index.tolist() == pd.DatetimeIndex(DAYS).tolist()
 
 
 SPELLINGS = {
