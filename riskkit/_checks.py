@@ -47,6 +47,10 @@ def check_count(least: int = 1, **values: Any) -> None:
 
 def check_level(level: float) -> float:
     """Check a confidence level and return its tail probability."""
+    if isinstance(level, str | Sequence | None) or getattr(level, "size", 1) != 1:
+        raise InputError(
+            f"level must be one number here, such as 0.99, not {level!r}. Make a call for each level."
+        )
     if not 0 < level < 1:
         hint = f" For {level:g}%, pass {level / 100:g}." if 1 < level < 100 else ""
         raise InputError(f"level must lie strictly between 0 and 1, not {level:g}.{hint}")

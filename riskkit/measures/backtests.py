@@ -1,4 +1,7 @@
-"""Tests of risk forecasts against what happened. `hits` marks the days whose loss exceeded the VaR."""
+"""Tests of risk forecasts against what happened. `hits` marks the days whose loss exceeded the VaR.
+
+`rolling_risk(..., outcomes=True)` has a column for each argument of these tests.
+"""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -9,7 +12,11 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from riskkit._checks import Array, Seed, check_count, check_level, finite_sample, floats
-from riskkit.errors import InputError
+from riskkit.errors import DataWarning, InputError, warn
+from riskkit.measures.dates import refuse_dates
+
+_BEYOND_CHANCE = 1e-4  # so many hits must be this unlikely before we ask about the sign
+_NEARLY_ONE = 1 - 2.0**-53  # the last float below 1, which a normal CDF passes at 8.2 standard deviations
 
 
 class Result(NamedTuple):
@@ -41,8 +48,23 @@ def _chi_squared(statistic: Any, freedom: int) -> Result:
 def _checked_hits(hits: ArrayLike, least: int = 1) -> Array:
     values = finite_sample(hits, "hits", least)
     if not np.isin(values, (0, 1)).all():
-        raise InputError("hits must be True or False for each day. Pass gains < -var.")
+        raise InputError(
+            "hits must be True or False for each day. Pass the column 'hit' of rolling_risk(..., outcomes=True), "
+            'or gains.loc[forecasts.index] < -forecasts["var"].'
+        )
     return values
+
+
+def _question_the_sign(hits: Array, level: float) -> None:
+    """A VaR of the wrong sign is exceeded at the rate `level`. Warn if the hits are nearer that than one half."""
+    count = int(hits.sum())
+    chance = special.bdtrc(count - 1, hits.size, 1 - level)
+    if level > 0.5 and count / hits.size > (0.5 + level) / 2 and chance < _BEYOND_CHANCE:
+        warn(
+            DataWarning,
+            f"{count} of {hits.size} days are hits, where {hits.size * (1 - level):.3g} are expected: has the VaR "
+            "the wrong sign? Here it is positive for a loss, and a hit is gain < -var.",
+        )
 
 
 def kupiec(hits: ArrayLike, level: float) -> Result:
@@ -54,6 +76,7 @@ def kupiec(hits: ArrayLike, level: float) -> Result:
     [5.02517, 0.02498]
     """
     tail, values = check_level(level), _checked_hits(hits)
+    _question_the_sign(values, level)
     observed = np.array([values.sum(), values.size - values.sum()])
     return _chi_squared(2 * special.rel_entr(observed, values.size * np.array([tail, level])).sum(), 1)
 
@@ -82,6 +105,7 @@ def traffic_light(hits: ArrayLike, level: float = 0.99) -> Light:
     'yellow'
     """
     tail, values = check_level(level), _checked_hits(hits)
+    _question_the_sign(values, level)
     count = int(values.sum())
     probability = float(special.bdtr(count, values.size, tail))
     return Light(
@@ -112,6 +136,7 @@ def acerbi_szekely(
     >>> acerbi_szekely(2 * gains, 1.96, 2.338, 0.975, rng=0).pvalue < 0.001
     True
     """
+    refuse_dates(gains, "gains")
     tail, values = check_level(level), finite_sample(gains, "gains")
     check_count(draws=draws)
     threshold, shortfall = finite_sample(var, "var"), finite_sample(es, "es")
@@ -119,9 +144,10 @@ def acerbi_szekely(
     if not {threshold.size, shortfall.size} <= {1, values.size} or not all(
         i.equals(indexes[0]) for i in indexes
     ):
-        raise InputError("gains, var and es must cover the same days. Pass gains[forecasts.index].")
+        raise InputError("gains, var and es must cover the same days. Pass gains.loc[forecasts.index].")
     if (shortfall <= 0).any() or (shortfall < threshold - 1e-12 * shortfall).any():
         raise InputError("es must be a positive loss, and no smaller than var. Check their order and sign.")
+    _question_the_sign(floats(values < -threshold), level)
 
     def statistic(paths: Array) -> Array:
         return floats(1 + (paths * (paths < -threshold) / shortfall).mean(axis=-1) / tail)
@@ -165,7 +191,8 @@ def berkowitz(probabilities: ArrayLike) -> Result:
     """Berkowitz's (2001) test of density forecasts, from each forecast's CDF at its outcome.
 
     If the forecasts are right and do not overlap, their normal scores have mean 0, variance 1 and no
-    autocorrelation. An outcome that a forecast ruled out gives an infinite statistic.
+    autocorrelation. A probability of 0 is a loss that the forecast ruled out, and gives an infinite statistic.
+    A probability of 1 may be no more than rounding, so it counts as 8.2 standard deviations, with a warning.
 
     Examples
     --------
@@ -175,5 +202,11 @@ def berkowitz(probabilities: ArrayLike) -> Result:
     values = finite_sample(probabilities, "probabilities", least=5)
     if values.min() < 0 or values.max() > 1:
         raise InputError("probabilities must lie between 0 and 1. Pass each forecast's cdf(outcome).")
-    scores = special.ndtri(values)
+    if certain := int((values == 1).sum()):
+        warn(
+            DataWarning,
+            f"{certain} of the probabilities are exactly 1, to which a CDF rounds from 8.2 standard deviations up. "
+            "They count as 8.2, so the statistic may be too small. Check those outcomes for errors.",
+        )
+    scores = special.ndtri(np.minimum(values, _NEARLY_ONE))
     return _chi_squared(berkowitz_statistic(scores) if np.isfinite(scores).all() else np.inf, 3)

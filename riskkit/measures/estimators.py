@@ -1,113 +1,23 @@
 """Estimators of tomorrow's VaR and ES from past gains: once, day after day, and with an interval."""
 
-import inspect
-from collections.abc import Callable
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import ndtri
 
 from riskkit._checks import Array, Seed, check_count, check_level, floats
 from riskkit.errors import FitError, InputError
+from riskkit.measures.dates import index_of
 from riskkit.measures.garch import Garch
-from riskkit.measures.kernel import kernel_density
 from riskkit.measures.laws import Sample, rank
-from riskkit.measures.sample import checked_gains, index_of
-from riskkit.measures.tails import fit_tail
-
-Pair = tuple[float, float]
+from riskkit.measures.methods import ORDERED, forecaster
+from riskkit.measures.sample import checked_gains
 
 
 class Estimate(NamedTuple):
     var: float
     es: float
-
-
-def _empirical(gains: Array, tail: float) -> Pair:
-    return Sample(gains).var_and_es(tail)
-
-
-def _age_weighted(gains: Array, tail: float, decay: float = 0.99) -> Pair:
-    if not 0 < decay <= 1:
-        raise InputError(f"decay must lie in (0, 1], such as 0.99, not {decay:g}.")
-    weights = floats(decay ** np.arange(gains.size)[::-1])
-    Sample(gains).warn_if_short(tail)
-    return Sample(gains, weights / weights.sum(), exact=True).var_and_es(tail)
-
-
-def _histogram(gains: Array, tail: float, bins: Any = 50) -> Pair:
-    Sample(gains).warn_if_short(tail)
-    counts, edges = np.histogram(gains, bins)
-    if counts.sum() < gains.size:
-        raise InputError(
-            f"The bins leave out {gains.size - counts.sum()} gains. Widen them, or pass their number."
-        )
-    cumulative = np.r_[0, np.cumsum(counts)] / gains.size
-    last = int(np.searchsorted(cumulative, tail - 1e-12))
-    quantile = float(np.interp(tail, cumulative[last - 1 : last + 1], edges[last - 1 : last + 1]))
-    return -quantile, float(
-        np.trapezoid(np.r_[cumulative[:last], tail], np.r_[edges[:last], quantile]) / tail - quantile
-    )
-
-
-def _kernel(gains: Array, tail: float, bandwidth: float | None = None, neighbours: int | None = None) -> Pair:
-    density = kernel_density(gains, bandwidth, neighbours=neighbours)
-    quantile = float(density.ppf(tail))
-    return -quantile, float(density.shortfall_below(quantile)) / tail - quantile
-
-
-def _adaptive_kernel(
-    gains: Array, tail: float, bandwidth: float = 0.5, neighbours: int | None = None
-) -> Pair:
-    return _kernel(gains, tail, bandwidth, int(gains.size**0.5) if neighbours is None else neighbours)
-
-
-def _gaussian(gains: Array, tail: float) -> Pair:
-    z, mean, deviation = ndtri(tail), gains.mean(), gains.std(ddof=1)
-    return float(-mean - deviation * z), float(
-        -mean + deviation * np.exp(-z * z / 2) / np.sqrt(2 * np.pi) / tail
-    )
-
-
-def _evt(gains: Array, tail: float, share: float = 0.1) -> Pair:
-    if not 0 < share < 1:
-        raise InputError(f"share is the part of the sample to treat as the tail, such as 0.1, not {share:g}.")
-    fit = fit_tail(gains, max(-float(np.sort(gains)[int(share * gains.size)]), 0.0))
-    return fit.value_at_risk(1 - tail), fit.expected_shortfall(1 - tail)
-
-
-def _garch(
-    filtered: bool, gains: Array, tail: float, horizon: int = 1, paths: int = 50_000, rng: Seed = None
-) -> Pair:
-    check_count(horizon=horizon)
-    return Sample(Garch(gains, filtered, paths, rng).simulate(horizon)).var_and_es(tail)
-
-
-METHODS: dict[str, Callable[..., Pair]] = {
-    "empirical": _empirical,
-    "age-weighted": _age_weighted,
-    "histogram": _histogram,
-    "kernel": _kernel,
-    "adaptive-kernel": _adaptive_kernel,
-    "gaussian": _gaussian,
-    "evt": _evt,
-    "garch": partial(_garch, False),
-    "filtered": partial(_garch, True),
-}
-
-
-def _estimator(method: str, level: float, options: dict[str, Any]) -> Callable[[Array], Pair]:
-    if method not in METHODS:
-        raise InputError(f"method must be one of {', '.join(METHODS)}, not {method!r}.")
-    allowed = list(inspect.signature(METHODS[method]).parameters)[2:]
-    if unknown := [name for name in options if name not in allowed]:
-        raise InputError(
-            f"The {method} method has no option {unknown[0]!r}. It has: {', '.join(allowed) or 'none'}."
-        )
-    return partial(METHODS[method], tail=check_level(level), **options)
 
 
 def estimate_risk(gains: ArrayLike, level: float, method: str = "empirical", **options: Any) -> Estimate:
@@ -121,22 +31,38 @@ def estimate_risk(gains: ArrayLike, level: float, method: str = "empirical", **o
         `share=0.1`); "garch", by Monte Carlo, and "filtered", by filtered historical simulation (both
         `horizon=1`, `paths=50_000`, `rng`; over several days they add the gains, so pass log returns).
 
+    Raises
+    ------
+    FitError
+        For "garch" and "filtered", if the price was unchanged in over 40% of the periods, or for so long a run
+        that the model's volatility dies away.
+
     Examples
     --------
     >>> estimate_risk(-np.arange(1, 101), 0.95).var
     96.0
     """
-    index_of(gains)
-    return Estimate(*_estimator(method, level, options)(checked_gains(gains, least=2)))
+    if method in ORDERED:
+        index_of(gains)
+    forecast = forecaster(method, level, options)(checked_gains(gains, least=2))
+    return Estimate(forecast.var, forecast.es)
+
+
+def _rolling_order_statistic(past: Array, window: int, position: int) -> Array:
+    """The gain at this position, counted from 0 for the worst, in each whole window."""
+    import scipy
+    from scipy.ndimage import rank_filter
+
+    # SciPy's filter is the faster, but in 1.15.0 it returns wrong values at random. 1.17 is known to be right.
+    if np.lib.NumpyVersion(scipy.__version__) < "1.17.0":
+        windows = pd.Series(past).rolling(window)
+        return floats(windows.quantile(position / (window - 1), interpolation="nearest"))[window - 1 :]
+    return floats(rank_filter(past, position, size=window))[window // 2 :][: past.size - window + 1]
 
 
 def _rolling_empirical(past: Array, tail: float, window: int) -> Array:
-    from scipy.ndimage import rank_filter
-
     Sample(past[:window]).warn_if_short(tail)
-    quantiles = rank_filter(past, rank(window, tail) - 1, size=window)[window // 2 :][
-        : past.size - window + 1
-    ]
+    quantiles = _rolling_order_statistic(past, window, rank(window, tail) - 1)
     # The tail changes only on days when a gain that belongs to it enters or leaves.
     changed = np.r_[True, np.minimum(past[window:], past[:-window]) <= quantiles[:-1]]
     days, windows = np.flatnonzero(changed), np.lib.stride_tricks.sliding_window_view(past, window)
@@ -147,6 +73,14 @@ def _rolling_empirical(past: Array, tail: float, window: int) -> Array:
     return np.column_stack([-quantiles, excess[np.cumsum(changed) - 1] / (window * tail) - quantiles])
 
 
+def _garch_block(model: Garch, ahead: Array, tail: float, outcomes: bool) -> list[Array]:
+    """The VaR, the ES and, if asked for, the CDF at each of the gains `ahead`, with a volatility for each."""
+    mean, volatility = model.mean_and_volatility(ahead[:-1])
+    shocks = model.shocks()
+    columns = [volatility * risk - mean for risk in Sample(shocks).var_and_es(tail)]
+    return [*columns, model.shock_cdf((ahead - mean) / volatility)] if outcomes else columns
+
+
 def rolling_risk(
     gains: ArrayLike,
     level: float,
@@ -154,42 +88,65 @@ def rolling_risk(
     *,
     window: int = 500,
     refit: int | None = None,
+    outcomes: bool = False,
     **options: Any,
 ) -> pd.DataFrame:
-    """Forecast each day's `var` and `es` from the `window` days before it, never from the day itself.
+    """Forecast each period's `var` and `es` from the `window` periods before it, never from the period itself.
 
-    `method` and `options` are those of `estimate_risk`. The estimate is renewed every `refit` days: by
-    default daily, but every 63 days for the GARCH parameters, whose volatility is still updated daily.
+    Parameters
+    ----------
+    method, options
+        Those of `estimate_risk`.
+    refit
+        The estimate is renewed after so many periods: by default after each, but after 63 for the GARCH
+        parameters, whose volatility is still updated in every period.
+    outcomes
+        Add what the backtests take: the period's `gain`, whether it was a `hit` (a loss beyond the VaR), and
+        the `probability` that the forecast gave to a gain as low as that.
 
     Examples
     --------
     >>> rolling_risk([-1, 2, -3, 4, -9], 0.5, window=2)["var"].to_dict()
     {2: 1.0, 3: 3.0, 4: 3.0}
+    >>> rolling_risk([-1, 2, -3, 4, -9], 0.5, window=2, outcomes=True)["hit"].tolist()
+    [True, False, True]
     """
     check_count(2, window=window)
-    estimate, is_garch = _estimator(method, level, options), method in ("garch", "filtered")
+    forecast, is_garch = forecaster(method, level, options), method in ("garch", "filtered")
     refit = (63 if is_garch else 1) if refit is None else refit
     check_count(refit=refit)
     if options.pop("horizon", 1) != 1:
         raise InputError("Rolling forecasts are for one period. Pass gains over the horizon that you want.")
-    values, days = checked_gains(gains, least=window + 1), index_of(gains)[window:]
-    if method == "empirical" and refit == 1:
+    values = checked_gains(gains)
+    if values.size <= window:
+        raise InputError(
+            f"gains has {values.size} observation(s); at least {window + 1} are needed for a window of {window}. "
+            "Pass a shorter window=."
+        )
+    days = index_of(gains)[window:]
+    if method == "empirical" and refit == 1 and not outcomes:
         return pd.DataFrame(_rolling_empirical(values[:-1], 1 - level, window), days, ["var", "es"])
-    forecasts, rng = np.empty((len(days), 2)), np.random.default_rng(options.pop("rng", None))
+
+    rows, rng = np.empty((len(days), 3 if outcomes else 2)), np.random.default_rng(options.pop("rng", None))
     for start in range(0, len(days), refit):
-        past, later = values[start : start + window], values[start + window : -1][: refit - 1]
+        past, ahead = values[start : start + window], values[start + window :][:refit]
+        block = rows[start : start + refit]
         try:
             if is_garch:
                 model = Garch(past, method == "filtered", rng=rng, **options)
-                mean, volatility = model.mean_and_volatility(later)
-                forecasts[start : start + refit] = (
-                    np.outer(volatility, _empirical(model.shocks(), 1 - level)) - mean
-                )
+                block[:] = np.column_stack(_garch_block(model, ahead, 1 - level, outcomes))
             else:
-                forecasts[start : start + refit] = estimate(past)
+                block[:, 0], block[:, 1], cdf = forecast(past)
+                if outcomes:
+                    block[:, 2] = cdf(ahead)
         except FitError as error:
-            raise FitError(f"The forecast for {days[start]} failed: {error}") from error
-    return pd.DataFrame(forecasts, days, ["var", "es"])
+            day = str(days[start]).removesuffix(" 00:00:00")
+            raise FitError(f"The forecast for {day} failed: {error}") from error
+
+    table = pd.DataFrame(rows[:, :2], days, ["var", "es"])
+    if not outcomes:
+        return table
+    return table.assign(gain=values[window:], hit=values[window:] < -rows[:, 0], probability=rows[:, 2])
 
 
 def risk_interval(
@@ -216,23 +173,24 @@ def risk_interval(
     """
     from arch.bootstrap import StationaryBootstrap, optimal_block_length
 
-    if method in ("age-weighted", "garch", "filtered"):
+    if method in ORDERED:
         raise InputError(
             f"The {method} estimate depends on which days came last, which a block bootstrap shuffles. "
             "Use another method."
         )
     check_count(20, draws=draws)
-    index_of(gains)
-    outside, estimate, values = (
-        check_level(confidence) / 2,
-        _estimator(method, level, options),
-        checked_gains(gains, least=30),
-    )
+    index_of(gains, reversible=True)  # a block is the same block when it is read backward
+    outside, forecast = check_level(confidence) / 2, forecaster(method, level, options)
+    values = checked_gains(gains, least=30)
+
+    def estimate(sample: Array) -> Array:
+        return np.array(forecast(sample)[:2])
+
     if block is None:
         block = float(optimal_block_length(values**2)["stationary"].iloc[0]) if np.ptp(values**2) else 1.0
     elif not block >= 1:
         raise InputError(f"block must be at least 1, not {block:g}.")
     resampler = StationaryBootstrap(max(round(block), 1), values, seed=np.random.default_rng(rng))
-    results = resampler.apply(lambda sample: np.array(estimate(sample)), draws)
+    results = resampler.apply(estimate, draws)
     lower, upper = np.quantile(results, [outside, 1 - outside], axis=0, method="inverted_cdf")
     return pd.DataFrame({"estimate": estimate(values), "lower": lower, "upper": upper}, ["var", "es"])

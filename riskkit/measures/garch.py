@@ -1,11 +1,60 @@
 """GARCH(1,1) with Student's t shocks, fitted and simulated by `arch`."""
 
+import itertools
 import warnings
+from typing import Any
 
 import numpy as np
+from scipy import special
 
 from riskkit._checks import Array, Seed, check_count, floats
 from riskkit.errors import FitError
+from riskkit.measures.sample import rank_among
+
+# Student's t can earn any likelihood by shrinking around a value that is repeated. In simulated thin markets
+# and on the bundled stocks, the forecasts go astray once the price stands still more often than this.
+_MOST_UNCHANGED = 0.4
+# While the price stands still, the likelihood gains from a variance that dies away. A halt of 25 periods
+# can be enough for that, and the spoiled fit is known by a volatility near zero.
+_SHORTEST_HARMFUL_RUN = 5  # longer than a weekend or a holiday that was filled with the last price
+_COLLAPSED = 0.1  # of the median move; ordinary stocks stay several times above this
+# Starts for a second search, as (omega, alpha, beta, nu) for returns of variance one: a typical asset, and
+# a constant variance. The optimiser sometimes reports success at a point far worse than the latter.
+_TYPICAL = (0.05, 0.05, 0.9, 8.0)
+_CONSTANT = (1.0, 0.0, 0.0, 8.0)
+
+
+def _unchanged(gains: Array) -> tuple[np.ndarray, int]:
+    """Mark the periods without a move, and count their longest run.
+
+    They are those of the commonest return, which is zero unless a mean or a rate has been subtracted.
+    """
+    rounded = np.round(gains / gains.std(), 6)  # adjusted prices leave noise in the last digits
+    distinct, counts = np.unique(rounded, return_counts=True)
+    still = rounded == distinct[counts.argmax()]
+    return still, int(np.diff(np.flatnonzero(np.r_[True, ~still, True])).max()) - 1
+
+
+def _too_thin(still: np.ndarray, run: int) -> FitError:
+    return FitError(
+        f"The price is unchanged on {still.sum()} of these {still.size} days (or other periods), {run} of them in "
+        "a row. GARCH takes that for a volatility near zero. Use the empirical method, start after the thin "
+        "trading, or keep only the days with a move: gains[gains != 0]."
+    )
+
+
+def _maximised(model: Any, mean: float) -> Any:
+    """The first search that converges and does no worse than a constant variance, or None."""
+    typical, constant = np.array([mean, *_TYPICAL]), np.array([mean, *_CONSTANT])
+    with warnings.catch_warnings(action="ignore"):  # `arch` resets the filters; convergence is checked here
+        least = model.fix(constant).loglikelihood
+        for start, tolerance in itertools.product([None, typical, constant], [1e-10, 1e-6]):
+            fit = model.fit(
+                starting_values=start, disp="off", show_warning=False, tol=tolerance, options={"maxiter": 500}
+            )
+            if not fit.convergence_flag and fit.loglikelihood >= least:
+                return fit
+    return None
 
 
 class Garch:
@@ -19,21 +68,35 @@ class Garch:
             raise FitError(f"GARCH needs 250 returns that vary, and has {gains.size}. Use a longer window.")
         self._unit, self._filtered, self._paths = float(gains.std()), filtered, paths
         self._rng = np.random.default_rng(rng)
+        still, run = _unchanged(gains)
+        if still.mean() > _MOST_UNCHANGED:
+            raise _too_thin(still, run)
+
+        scaled = gains / self._unit
         model = ConstantMean(
-            gains / self._unit, volatility=GARCH(), distribution=StudentsT(seed=self._rng), rescale=False
+            scaled, volatility=GARCH(), distribution=StudentsT(seed=self._rng), rescale=False
         )
-        with warnings.catch_warnings(action="ignore"):  # it resets the filters; convergence is checked below
-            for tolerance in (1e-10, 1e-6):
-                self._fit = model.fit(disp="off", show_warning=False, tol=tolerance, options={"maxiter": 500})
-                if not self._fit.convergence_flag:
-                    return
-        raise FitError("The GARCH likelihood did not converge. Use a longer window, or another method.")
+        fit = _maximised(model, float(scaled.mean()))
+        if run >= _SHORTEST_HARMFUL_RUN:
+            floor = _COLLAPSED * np.median(np.abs(scaled[~still]))
+            if fit is None or fit.conditional_volatility.min() < floor:
+                raise _too_thin(still, run)
+        if fit is None:
+            raise FitError("The GARCH likelihood did not converge. Use a longer window, or another method.")
+        self._fit = fit
 
     def shocks(self) -> Array:
         """Standardised shocks for one day: every past residual, or draws of Student's t."""
         if self._filtered:
             return floats(self._fit.std_resid)
         return floats(self._fit.model.distribution.simulate([self._fit.params["nu"]])(self._paths))
+
+    def shock_cdf(self, shocks: Array) -> Array:
+        """The probability of a standardised shock as low as each of these."""
+        if self._filtered:
+            return rank_among(self.shocks(), shocks)
+        nu = self._fit.params["nu"]
+        return floats(special.stdtr(nu, shocks * np.sqrt(nu / (nu - 2))))
 
     def mean_and_volatility(self, later: Array) -> tuple[float, Array]:
         """Forecast the day after the window, and the day after each of the `later` returns."""

@@ -13,8 +13,9 @@ from numpy.typing import ArrayLike
 from riskkit._calendar import as_timestamp
 from riskkit._checks import Array, check_level, check_positive, finite_sample
 from riskkit.errors import InputError
+from riskkit.measures.dates import index_of
 from riskkit.measures.laws import Sample, checked_weights
-from riskkit.measures.sample import checked_gains, index_of
+from riskkit.measures.sample import checked_gains
 
 
 def _holdings(table: pd.DataFrame, positions: Any) -> pd.Series:

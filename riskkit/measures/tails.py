@@ -9,11 +9,14 @@ from numpy.typing import ArrayLike
 from scipy import optimize, special
 
 from riskkit._checks import Array, check_count, check_level, floats, unwrap
-from riskkit.errors import FitError, InputError
+from riskkit.errors import DataWarning, ExtrapolationWarning, FitError, InputError, warn
 from riskkit.measures.sample import checked_gains
 
 _FEWEST_PEAKS = 10
 _SHAPES = (-0.95, 5.0)  # below -1 the likelihood has no maximum
+_AT_LIMIT = 0.01  # the search stops a little short of either end
+# The fit is meant to reach beyond the sample, but not to a loss that takes this many such samples to be seen once.
+_FURTHEST_REACH = 100
 
 
 def hill_index(gains: ArrayLike, k: int) -> float:
@@ -73,6 +76,13 @@ class ParetoTail:
                 f"Level {level:g} lies short of the threshold, which {self.share:.3%} of the losses exceed. "
                 "Raise the level or lower the threshold."
             )
+        observations = self.excesses.size / self.share
+        if tail * observations * _FURTHEST_REACH < 1 - 1e-9:
+            warn(
+                ExtrapolationWarning,
+                f"A tail of {tail:.3g} is a loss that comes once in {1 / tail:,.0f} periods, and the sample has "
+                f"{observations:,.0f}. So far out, the answer is the Pareto law's assumption. Lower the level.",
+            )
         excess = scale * special.boxcox(self.share / tail, xi)
         if measure == "es":
             excess = np.where(xi < 1, (excess + scale) / np.maximum(1 - xi, 1e-300), np.inf)
@@ -126,7 +136,9 @@ def _best_scale(excesses: Array, xi: float) -> float:
 def fit_tail(gains: ArrayLike, threshold: float, *, observations: int | None = None) -> ParetoTail:
     """Fit the losses beyond `threshold` (a positive loss) by maximum likelihood (Malz, Example 10.2).
 
-    Pass `observations` if `gains` holds only the worst of a longer sample.
+    Pass `observations` if `gains` holds only the worst of a longer sample. It warns if the shape ends at a limit
+    of the search (-0.95 or 5), as it does for bounded losses. The fit's VaR and ES warn at a level whose loss
+    would take over 100 such samples to be seen once.
 
     Examples
     --------
@@ -139,6 +151,29 @@ def fit_tail(gains: ArrayLike, threshold: float, *, observations: int | None = N
         raise InputError(f"threshold is a loss, so it is positive: pass {abs(threshold):g}.")
     if observations is not None:
         check_count(losses.size, observations=observations)
+    fit = pareto_tail(losses, threshold, observations or losses.size)
+    warn_if_at_limit(fit)
+    return fit
+
+
+def warn_if_at_limit(fit: ParetoTail) -> None:
+    """Say so if the shape is where the search ended, and no maximum of the likelihood."""
+    if fit.xi < _SHAPES[0] + _AT_LIMIT:
+        warn(
+            DataWarning,
+            f"The shape xi stopped at {_SHAPES[0]:g}, the limit of the search: the largest losses look bounded, "
+            "and the fit allows almost none beyond the worst seen. Lower the threshold, or use the empirical VaR.",
+        )
+    elif fit.xi > _SHAPES[1] - _AT_LIMIT:
+        warn(
+            DataWarning,
+            f"The shape xi stopped at {_SHAPES[1]:g}, the limit of the search: a few losses dwarf the others. "
+            "Check them for errors, or choose another threshold.",
+        )
+
+
+def pareto_tail(losses: Array, threshold: float, observations: int) -> ParetoTail:
+    """The fit of `fit_tail`, for arguments that have been checked."""
     excesses = losses[losses > threshold] - threshold
     if np.unique(excesses).size < _FEWEST_PEAKS:
         raise FitError(
@@ -156,11 +191,12 @@ def fit_tail(gains: ArrayLike, threshold: float, *, observations: int | None = N
         xi, scale = parameters(log_gap)
         return floats(np.where((xi > _SHAPES[0]) & (xi < _SHAPES[1]), np.log(scale) + xi, 1e3))
 
-    grid = np.arange(-12.1, 25, 0.4)
+    # The wider the range of the excesses, the further the grid must go to reach the largest shape.
+    grid = np.arange(-12.1, max(25, np.log(excesses.max() / excesses.min()) + 2 * _SHAPES[1]), 0.4)
     best = grid[np.argmin(cost(grid))]
     found = optimize.minimize_scalar(cost, bounds=(best - 0.4, best + 0.4), options={"xatol": 1e-10})
     xi, scale = map(float, parameters(found.x))
-    return ParetoTail(float(threshold), xi, scale, excesses.size / (observations or losses.size), excesses)
+    return ParetoTail(float(threshold), xi, scale, excesses.size / observations, excesses)
 
 
 def threshold_diagnostics(gains: ArrayLike, thresholds: ArrayLike) -> pd.DataFrame:

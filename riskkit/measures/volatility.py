@@ -7,7 +7,8 @@ from scipy.special import ndtri
 
 from riskkit._checks import check_count, check_level, finite_sample, floats
 from riskkit.errors import InputError
-from riskkit.measures.sample import checked_gains, index_of
+from riskkit.measures.dates import index_of, refuse_dates
+from riskkit.measures.sample import checked_gains
 
 
 def ewma_volatility(gains: ArrayLike, decay: float = 0.94, window: int = 90) -> pd.Series:
@@ -41,9 +42,10 @@ def exceedances(
     >>> exceedances([-0.03, 0.0, 0.01], [0.01, 0.01, 0.01], [0.95])["negative"].tolist()
     [1]
     """
+    refuse_dates(gains, "gains")
     values, scale = finite_sample(gains, "gains"), floats(volatility)
-    labelled = isinstance(gains, pd.Series) and isinstance(volatility, pd.Series)
-    if scale.shape != values.shape or (labelled and not index_of(gains).equals(index_of(volatility))):
+    labels = [series.index for series in (gains, volatility) if isinstance(series, pd.Series)]
+    if scale.shape != values.shape or (labels and not labels[0].equals(labels[-1])):
         raise InputError("gains and volatility must cover the same days. Slice both alike.")
     days = int(np.isfinite(scale).sum())
     if not days or (scale < 0).any():

@@ -1,12 +1,13 @@
 import numpy as np
 import pandas as pd
 import pytest
+import scipy
 from scipy import stats
 
 import riskkit as rk
 from riskkit import measures as m
 from riskkit.errors import InputError
-from riskkit.measures.estimators import METHODS
+from riskkit.measures.methods import METHODS
 
 Z, ES = stats.norm.ppf(0.95), stats.norm.pdf(stats.norm.ppf(0.95)) / 0.05
 
@@ -58,6 +59,14 @@ def test_the_fast_rolling_path_is_the_plain_one(window):
     gains = np.random.default_rng(0).normal(size=600).round(1)
     plain = [m.estimate_risk(gains[i - window : i], 0.9) for i in range(window, 600)]
     np.testing.assert_allclose(m.rolling_risk(gains, 0.9, window=window), plain)
+
+
+@pytest.mark.parametrize("version", ["1.15.0", scipy.__version__])
+def test_the_rolling_var_is_an_order_statistic_under_any_scipy(version, monkeypatch):
+    monkeypatch.setattr(scipy, "__version__", version)
+    for gains in np.random.default_rng(0).normal(size=(100, 200)):
+        fourth_worst = np.sort(np.lib.stride_tricks.sliding_window_view(gains[:-1], 37))[:, 3]
+        np.testing.assert_array_equal(m.rolling_risk(gains, 0.9, window=37)["var"], -fourth_worst)
 
 
 @pytest.mark.parametrize("method", ["garch", "filtered"])

@@ -10,7 +10,7 @@ from riskkit._checks import Array, check_count, check_positive, floats
 from riskkit._numerics import block_indices
 from riskkit.densities.smile import normal_pdf
 from riskkit.errors import InputError
-from riskkit.measures.sample import index_of
+from riskkit.measures.dates import index_of
 from riskkit.studies.ait_sahalia_lo import bandwidths as rules
 
 #: Daily closes, or a function from trading days to the known SciPy distribution of the log return.
