@@ -59,7 +59,7 @@ class Chapter:
     out
         The folder of results.
     read
-        Arguments for `read_prices` and `read_quotes`, used on the user's own files.
+        Arguments for `read_prices`, `read_returns` and `read_quotes`, used on the user's own files.
     markets
         The markets on which the document's findings can be tested, from "S&P 500" and "FTSE 100". A user's
         file is scored against the document only if its prices follow one of them.
@@ -97,11 +97,16 @@ class Chapter:
             _show_line(_CAVEAT, banner=True, kind="caveat")
         return data
 
-    def load(self, name: str, stand_in: str | None = None, *, prices: Any = None) -> Any:
+    def load(self, name: str, stand_in: str | None = None, *, prices: Any = None, returns: Any = None) -> Any:
         """Return a dataset, or the user's file of `prices` in its place, and say which.
 
         Without the download, the stand-in is returned under a banner, or None if there is no stand-in.
+        A file of `returns` is compounded into prices, which start at 1 a period before its first date.
         """
+        if prices is not None and returns is not None:
+            raise InputError("prices and returns are both given, for one series. Set one of them to None.")
+        if returns is not None:
+            return self._announce(name, sources.own_returns(returns, self._read))
         if prices is None:
             return self._announce(name, sources.dataset(name, stand_in))
         return self._announce(name, sources.own_prices(prices, self._read, self._markets))

@@ -16,6 +16,7 @@ from riskkit.errors import InputError
 from riskkit.options.chain import chains
 from riskkit.readers.prices import read_prices
 from riskkit.readers.quotes import read_quotes
+from riskkit.readers.returns import read_returns
 from riskkit.workbook import book, notebooks, runner
 from riskkit.workbook.edition import copy_workbook
 from riskkit.workbook.interrupts import stoppable
@@ -35,12 +36,13 @@ def _existing(text: str) -> str:
 
 
 def _reader_argument(text: str) -> tuple[str, Any]:
-    takers = (read_prices, read_quotes, chains)
+    takers = (read_prices, read_returns, read_quotes, chains)
     known = sorted({name for function in takers for name in list(inspect.signature(function).parameters)[1:]})
     name, equals, value = text.partition("=")
     if not equals or name not in known:
         raise argparse.ArgumentTypeError(f"write NAME=VALUE, with a name from: {', '.join(known)}")
-    return name, value if name in ("column", "sheet", "underlying", "root", "encoding") else _value(value)
+    is_text = name in ("column", "sheet", "ticker", "underlying", "root", "encoding")  # even if it is 7203
+    return name, value if is_text else _value(value)
 
 
 def _value(text: str) -> Any:
@@ -63,7 +65,11 @@ def _parser() -> argparse.ArgumentParser:
     reproduce.add_argument(
         "--quotes", type=_existing, metavar="PATH", help="your option quotes: a file or a folder"
     )
-    reproduce.add_argument("--prices", type=_existing, metavar="PATH", help="your price history")
+    history = reproduce.add_mutually_exclusive_group()
+    history.add_argument("--prices", type=_existing, metavar="PATH", help="your price history")
+    history.add_argument(
+        "--returns", type=_existing, metavar="PATH", help="your history of returns, for garcin and malz"
+    )
     reproduce.add_argument(
         "--read", type=_reader_argument, action="append", default=[], metavar="NAME=VALUE",
         help="an argument for reading your files or their chains, such as date=2020-03-20 or futures=true; repeatable",
@@ -120,7 +126,8 @@ def _book(arguments: argparse.Namespace) -> int:
 
 
 def _reproduce(arguments: argparse.Namespace) -> int:
-    given = {"quotes": arguments.quotes, "prices": arguments.prices, "read": dict(arguments.read)}
+    files = {"quotes": arguments.quotes, "prices": arguments.prices, "returns": arguments.returns}
+    given = files | {"read": dict(arguments.read)}
     parameters = {name: value for name, value in given.items() if value}
     failures = runner.reproduce(
         notebooks.select(arguments.chapters), arguments.out.resolve(), parameters, _say

@@ -30,7 +30,7 @@ def _check_names(chapters: Sequence[Path]) -> None:
 
 
 def _check_parameters(chapters: Sequence[Path], parameters: Mapping[str, Any], say: Say) -> None:
-    for name in ("prices", "quotes"):
+    for name in ("prices", "returns", "quotes"):
         if name in parameters:
             deaf = [document_of(n) for n in chapters if name not in declared_parameters(n)]
             if len(deaf) == len(chapters):

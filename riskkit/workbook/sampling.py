@@ -28,8 +28,10 @@ class Sampling(NamedTuple):
 
 
 def sampling_of(dates: pd.Index) -> Sampling:
-    """Describe ascending dates. A year's count is the median over whole years, so that a gap does not bias it."""
-    dates = pd.DatetimeIndex(dates).unique()
+    """Describe dates in any order. A year's count is the median over whole years, so that a gap does not bias it."""
+    if isinstance(dates, pd.PeriodIndex):
+        dates = dates.to_timestamp()
+    dates = pd.DatetimeIndex(dates).unique().sort_values()
     if len(dates) < 2:
         raise InputError("A series needs two dates or more before its frequency can be told.")
     gaps = np.diff(dates.to_numpy()) / np.timedelta64(1, "D")

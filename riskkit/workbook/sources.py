@@ -19,6 +19,7 @@ from riskkit.options.chain import Chain, chains
 from riskkit.options.contracts import checked_dividends, checked_exercise, checked_futures
 from riskkit.readers.prices import read_prices
 from riskkit.readers.quotes import read_quotes
+from riskkit.readers.returns import read_returns
 from riskkit.workbook.origin import Origin
 from riskkit.workbook.sampling import sampling_of
 
@@ -131,16 +132,42 @@ def own_quotes(path: Any, prices: Any, options: Mapping[str, Any], markets: Sequ
     return table, origin, f"Data: {origin.label}, {len(table):,} option quotes, {days}.{note}"
 
 
+def _extent(series: pd.Series, what: str) -> str:
+    sampling = sampling_of(series.index)
+    return (
+        f"{len(series):,} {sampling.adjective} {what}, "
+        f"{series.index[0]:%Y-%m-%d} to {series.index[-1]:%Y-%m-%d}, {sampling.per_year} a year"
+    )
+
+
 def own_prices(path: Any, options: Mapping[str, Any], markets: Sequence[str]) -> Choice:
-    closes = _read(read_prices, path, options)
+    try:
+        closes = _read(read_prices, path, options)
+    except InputError as error:
+        if "read_returns" not in str(error):
+            raise
+        raise InputError(f"{error} For a chapter, give the file as returns: --returns FILE.") from error
     sampling = sampling_of(closes.index)
     origin = _own(path, closes, markets if sampling.period == "day" else [])  # the documents' data are daily
-    return (
-        closes,
-        origin,
-        f"Data: {origin.label}, {len(closes):,} {sampling.adjective} prices, "
-        f"{closes.index[0]:%Y-%m-%d} to {closes.index[-1]:%Y-%m-%d}, {sampling.per_year} a year.",
+    return closes, origin, f"Data: {origin.label}, {_extent(closes, 'prices')}."
+
+
+def own_returns(path: Any, options: Mapping[str, Any]) -> Choice:
+    """The value of 1 invested in the user's returns. Its changes are those returns, the first included."""
+    returns = _read(read_returns, path, options)
+    if not (ruin := returns[returns <= -1]).empty:
+        raise InputError(
+            f"{Path(path).name}: the return of {ruin.index[0]:%Y-%m-%d} is {ruin.iloc[0]:.0%}, which leaves nothing "
+            "to compound. If the file is in percent, pass percent=True; otherwise stop before that date, with end=."
+        )
+    extent = _extent(returns, "returns" + f" ({returns.name})" * bool(returns.name))
+    start = returns.index[0] - returns.index.to_series().diff().median()
+    values = pd.Series([1.0, *(1 + returns).cumprod()], returns.index.insert(0, start), name=returns.name)
+    origin = _own(path, values, markets=[])  # a market is recognised by its level, which returns do not give
+    message = (
+        f"Data: {origin.label}, {extent}. Where a price is needed, it is the value of 1 invested in them."
     )
+    return values, origin, message
 
 
 def dataset(name: str, stand_in: str | None) -> Choice:

@@ -9,6 +9,7 @@ from riskkit._resources import shipped
 # In the order of reading. A page that is not named here comes after them.
 _ORDER = [
     "your-data",
+    "backtesting",
     "markets",
     "optionmetrics",
     "book",
