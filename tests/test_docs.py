@@ -8,6 +8,7 @@ import pytest
 
 import riskkit as rk
 from riskkit.datasets.registry import DATASETS
+from tests.output_text import OutputText
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -27,6 +28,16 @@ def test_examples_run(page, tmp_path, monkeypatch):
     for block in EXAMPLES[page]:
         exec(block, namespace)
     assert "table" not in namespace or set(namespace["table"].get("outcome", ["ok"])) == {"ok"}
+
+
+def test_the_backtest_prints_what_its_page_shows(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    page = (ROOT / "docs" / "backtesting.md").read_text()
+    steps, namespace = re.findall(r"```python\n(.*?)```\n\n```text\n(.*?)```", page, re.S), {}
+    assert len(steps) == len(EXAMPLES["backtesting.md"])
+    for code, shown in steps:
+        exec(code, namespace)
+        assert OutputText(capsys.readouterr().out.strip()) == OutputText(shown.strip())
 
 
 @pytest.mark.parametrize("page", [*PAGES, ROOT / "data" / "README.md"], ids=lambda page: page.name)
