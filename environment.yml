@@ -4,7 +4,7 @@ name: riskkit
 channels:
   - conda-forge
 dependencies:
-  - python>=3.11
+  - python>=3.11,<3.15  # the pinned packages have wheels for these
   - pip
   - pip:
       - -c constraints.txt

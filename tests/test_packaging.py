@@ -21,5 +21,5 @@ def test_constraints_pin_every_dependency_within_its_range():
 
 def test_conda_gets_the_same_environment():
     *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
-    assert f"python{PROJECT['requires-python']}" in conda
+    assert any(entry.startswith(f"python{PROJECT['requires-python']},<") for entry in conda)
     assert pip["pip"] == ["-c constraints.txt", f"-e .[{','.join(sorted(PROJECT['optional-dependencies']))}]"]

@@ -28,7 +28,10 @@ def series(name: str) -> pd.DataFrame:
 
 def from_arch(name: str, column: str) -> pd.Series:
     values = importlib.import_module(f"arch.data.{name}").load()[column].dropna()
-    return values.set_axis(pd.DatetimeIndex(values.index, name="date").as_unit("us"))
+    dates = pd.DatetimeIndex(values.index)
+    if dates[0].normalize() == dates[-1].normalize():  # arch 8 takes a month such as 192607 for nanoseconds
+        dates = pd.to_datetime(dates.asi8.astype(str), format="%Y%m")
+    return values.set_axis(dates.rename("date").as_unit("us"))
 
 
 def sp500() -> pd.Series:

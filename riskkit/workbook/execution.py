@@ -4,6 +4,7 @@ import contextlib
 import json
 import logging
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -53,9 +54,13 @@ def declared_parameters(notebook: Path) -> set[str]:
     return set(papermill.inspect_notebook(_literal(notebook)))
 
 
-def _execute(notebook: Path, stage: Path, parameters: Mapping[str, Any]) -> str:
+def _execute(notebook: Path, stage: Path, parameters: Mapping[str, Any], scratch: Path) -> str:
     """Run the notebook into `stage`. Return where and why it failed, or nothing."""
     import papermill
+
+    def keep_stderr(**_: object) -> None:
+        """Copy it after each cell. What follows the last is the complaint of workers that the kernel stops."""
+        shutil.copyfile(scratch / "stderr", scratch / "stderr of the cells")
 
     logging.getLogger("papermill").setLevel(logging.ERROR)
     try:
@@ -74,6 +79,7 @@ def _execute(notebook: Path, stage: Path, parameters: Mapping[str, Any]) -> str:
                     "file": sys.stdout,
                 },
                 request_save_on_cell_execute=False,
+                on_cell_executed=keep_stderr,
             )
     except papermill.PapermillExecutionError as error:
         first_line = error.source.strip().partition("\n")[0]
@@ -108,7 +114,9 @@ class Execution:
 
     def stderr(self) -> str:
         """What the kernel's own workers wrote to standard error, which does not pass through the notebook."""
-        return (self._scratch / "stderr").read_text(encoding="utf-8", errors="replace")
+        kept = self._scratch / "stderr of the cells"
+        log = kept if self._process.returncode == 0 and kept.exists() else self._scratch / "stderr"
+        return log.read_text(encoding="utf-8", errors="replace")
 
     def failure(self) -> str:
         """Where and why the finished notebook failed, or nothing."""
@@ -135,4 +143,5 @@ class Execution:
 
 if __name__ == "__main__":
     source, folder, given, scratch = json.loads(sys.argv[1])
-    Path(scratch, "failure").write_text(_execute(Path(source), Path(folder), given), encoding="utf-8")
+    outcome = _execute(Path(source), Path(folder), given, Path(scratch))
+    Path(scratch, "failure").write_text(outcome, encoding="utf-8")

@@ -18,6 +18,16 @@ Say = Callable[[str], None]
 
 _AT_ONCE = 2  # so that one chapter's serial cells overlap the other's panels
 _POLL_SECONDS = 0.05
+# A long chapter that started last would end alone, with a core idle in its serial cells.
+_LONGEST_FIRST = (
+    "alentorn-markose",
+    "ait-sahalia-lo",
+    "side-by-side",
+    "leiss-nax",
+    "garcin",
+    "malz",
+    "start",
+)
 
 
 def _check_names(chapters: Sequence[Path]) -> None:
@@ -103,11 +113,17 @@ def _collect(run: Execution, folder: Folder) -> tuple[str, list[str]]:
     return failure, report.warnings_in(stderr)
 
 
+def longest_first(chapters: Sequence[Path]) -> list[Path]:
+    """The order to start them in. Notebooks of the user's own might be long, so they lead, in the order given."""
+    place = {document: number for number, document in enumerate(_LONGEST_FIRST)}
+    return sorted(chapters, key=lambda chapter: place.get(document_of(chapter), -1))
+
+
 def _finished_runs(
     chapters: Sequence[Path], folder: Folder, parameters: Mapping[str, Any], say: Say
 ) -> Generator[Execution, None, None]:
     """Yield each chapter as it ends. However this ends, nothing is left running and no stage is left behind."""
-    waiting = list(enumerate(chapters, 1))
+    waiting = list(enumerate(longest_first(chapters), 1))
     running: list[Execution] = []
     with contextlib.ExitStack() as stack:
         while waiting or running:

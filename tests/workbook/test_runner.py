@@ -17,6 +17,7 @@ from small_chapters import snapshot, write_chapter
 from riskkit.workbook import book, notebooks, report
 from riskkit.workbook.cli import main
 from riskkit.workbook.folder import Folder
+from riskkit.workbook.runner import longest_first
 
 NOTEBOOKS = sorted((Path(__file__).parents[2] / "notebooks").glob("*.ipynb"))
 
@@ -77,10 +78,28 @@ def test_warnings_reach_the_terminal_once_and_never_the_page(tmp_path, capsys, n
     assert main(["reproduce", *chapters, "--out", str(tmp_path / "out")]) == 0
     said = capsys.readouterr().out
     assert said.count("ShortSampleWarning") == said.count("from a worker") == 1
-    # On a busy machine joblib's workers add lines of their own when the kernel stops them.
-    assert "1 more like it" in next(line for line in said.splitlines() if "ShortSampleWarning" in line)
+    assert said.count("more like it") == said.count("1 more like it") == 1
     for page in (tmp_path / "out" / "notebooks").iterdir():
         assert "Warning:" not in page.read_text()
+
+
+def test_what_is_written_as_the_kernel_stops_is_no_warning(tmp_path, capsys, no_book):
+    farewell = "import atexit, os\nos.write(2, b'dur' + b'ing\\n')\natexit.register(os.write, 2, b'after' + b'wards')"
+    in_worker = f"import joblib\njoblib.Parallel(2)([joblib.delayed(exec)({farewell!r})])"
+    assert (
+        main(["reproduce", write_chapter(tmp_path / "a.ipynb", last=in_worker), "--out", str(tmp_path / "o")])
+        == 0
+    )
+    said = capsys.readouterr().out
+    assert "during" in said and "afterwards" not in said
+
+
+def test_the_longest_chapters_start_first():
+    order = [
+        notebooks.document_of(path) for path in longest_first([*notebooks.select([]), Path("mine.ipynb")])
+    ]
+    assert order[0] == "mine" and order[-1] == "start"
+    assert order.index("alentorn-markose") < order.index("garcin") < order.index("malz")
 
 
 def test_warnings_about_two_files_are_not_merged():

@@ -26,12 +26,13 @@ def law(aversion):
     )
 
 
+@pytest.mark.filterwarnings("ignore::FutureWarning")  # of its seed, which the older versions do not take
 def test_the_level_is_statsmodels():
     from statsmodels.nonparametric.kernel_regression import KernelReg
 
     surface = KernelSurface(SKEWED[::10])
     theirs = KernelReg(
-        SKEWED.vol[::10], SKEWED[["moneyness", "days"]][::10], "cc", "lc", surface.bandwidths(), rng=0
+        SKEWED.vol[::10], SKEWED[["moneyness", "days"]][::10], "cc", "lc", surface.bandwidths()
     )
     assert surface.vol([0.9, 1.05], 60) == pytest.approx(theirs.fit(np.array([[0.9, 60], [1.05, 60]]))[0])
 

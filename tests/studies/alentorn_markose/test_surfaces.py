@@ -32,7 +32,8 @@ def day_of(call):
 def gev_day(xi, sigma, b):
     def call(forward, strike, years):
         law = stats.genextreme(-xi, scale=100 * sigma * years**b)
-        top = forward + law.mean() - strike
+        with np.errstate(invalid="ignore"):  # SciPy 1.15 divides by a shape of zero, and discards the result
+            top = forward + law.mean() - strike
         return integrate.fixed_quad(lambda x: (top - x) * law.pdf(x), law.ppf(1e-16), top, n=80)[0]
 
     return day_of(call)
