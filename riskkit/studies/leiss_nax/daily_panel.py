@@ -15,7 +15,7 @@ from riskkit.errors import DataWarning, FitError, InputError, warn
 from riskkit.options.chain import Chain
 from riskkit.options.day import dates_of
 from riskkit.studies.leiss_nax.risk_measures import measures_of, redrawn_measures
-from riskkit.studies.panel.checkpoint import known_as
+from riskkit.studies.panel.fingerprint import known_as
 from riskkit.studies.panel.run import run_panel
 
 _BANDED = ("fh", "fh_pinned", "var", "es", "volatility", "skewness", "kurtosis", "left_tail")

@@ -2,8 +2,10 @@
 
 import contextlib
 import inspect
-import itertools
+import math
+import time
 import warnings
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from functools import cache
 from pathlib import Path
@@ -12,14 +14,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riskkit._checks import Seed
-from riskkit.errors import InputError, RiskkitWarning
-from riskkit.studies.panel.checkpoint import Checkpoint, digest
+from riskkit._checks import Seed, listing
+from riskkit.errors import InputError, RiskkitWarning, warn
+from riskkit.studies.panel.checkpoint import Checkpoint
+from riskkit.studies.panel.imports import different_in_workers
 from riskkit.studies.panel.sources import split_days
 
 Row = dict[str, Any]
+Day = tuple[pd.Timestamp, str, pd.DataFrame]  # its date, the key of its quotes, and those quotes
+Result = tuple[pd.Timestamp, str, Row]
 _OWN_COLUMNS = ("outcome", "reason", "warnings")
 _BATCH_ROWS, _BATCH_DAYS = 50_000, 16
+_SAVE_SECONDS = 1.0  # little to lose in a kill, yet hundreds of times the cost of handing a batch over
 _WORKING_BYTES = 16_000_000
 
 
@@ -71,11 +77,65 @@ def _run_day(function: Callable[..., Any], date: pd.Timestamp, rows: pd.DataFram
 
 
 def _run_batch(
-    function: Callable[..., Any], batch: list[Any], seed: int | None
-) -> list[tuple[pd.Timestamp, str, Row]]:
+    function: Callable[..., Any], batch: list[Day], seed: int | None, seconds: float
+) -> tuple[list[Result], list[Day]]:
+    """Run days until the `seconds` are up. Return their results, and the days that were not reached."""
     _keep_working_memory()
+    results, deadline = [], time.monotonic() + seconds
     with _thread_pools().limit(limits=1):  # threads change the order of sums, and so the last digits
-        return [(date, key, _run_day(function, date, rows, seed)) for date, key, rows in batch]
+        for date, key, rows in batch:
+            results.append((date, key, _run_day(function, date, rows, seed)))
+            if time.monotonic() >= deadline:
+                break
+    return results, batch[len(results) :]
+
+
+def _run_days(
+    function: Callable[..., Any],
+    days: Iterator[Day],
+    count: int,
+    seed: int | None,
+    workers: int,
+    seconds: float,
+) -> Iterator[Result]:
+    """Yield each day's result, in any order, within about `seconds` of its being computed."""
+    import joblib
+
+    largest = size = min(_BATCH_DAYS, math.ceil(count / 8))  # so that a short panel too is shared out
+    handed_back: deque[Day] = deque()
+
+    def batches() -> Iterator[list[Day]]:
+        batch: list[Day] = []
+        while day := (handed_back.popleft() if handed_back else next(days, None)):
+            batch.append(day)
+            if len(batch) >= size or sum(len(rows) for _, _, rows in batch) > _BATCH_ROWS:
+                yield batch
+                batch = []
+        if batch:
+            yield batch
+
+    while True:
+        tasks = (joblib.delayed(_run_batch)(function, batch, seed, seconds) for batch in batches())
+        parallel = joblib.Parallel(workers, batch_size=1, max_nbytes=None, return_as="generator_unordered")
+        for results, unreached in parallel(tasks):
+            size = len(results) if unreached else min(size + 1, largest)
+            handed_back.extend(unreached)
+            yield from results
+        if not handed_back:
+            return
+
+
+def _can_share(function: Callable[..., Any], saved: Checkpoint, workers: int, client: Any) -> bool:
+    """Whether the workers would run the very computation that the checkpoint records. If not, say why."""
+    different = saved.fingerprint and different_in_workers(function, saved.fingerprint, workers, client)
+    if different:
+        warn(
+            RiskkitWarning,
+            f"The days are run in this process alone, because the workers import another {listing(different)} "
+            "than you have here. To use them, pass such values as arguments with functools.partial, or put "
+            "them in the module's file and restart Python and any cluster.",
+        )
+    return not different
 
 
 def run_panel(
@@ -101,6 +161,7 @@ def run_panel(
         Processes; all cores by default. The numbers do not depend on it.
     resume
         A file in which finished days are kept. Run again with the same file to go on where the run stopped.
+        If the function, a value that it reads or the seed has changed, the file is refused.
     client
         A `distributed.Client`, to run on its Dask cluster.
 
@@ -130,26 +191,24 @@ def run_panel(
     day_seed = (saved.seed if saved else seed) if "rng" in inspect.signature(function).parameters else None
     results: dict[pd.Timestamp, Row] = {}
 
-    def batches() -> Iterator[list[Any]]:
-        batch: list[Any] = []
+    def unfinished() -> Iterator[Day]:
         for date, rows in days:
-            key = digest(rows) if saved else ""
+            key = saved.key(rows) if saved else ""
             if saved and (date, key) in saved.done:
                 results[date] = saved.done[date, key]
-                continue
-            batch.append((date, key, rows))
-            if len(batch) >= min(_BATCH_DAYS, count / 8) or sum(len(item[2]) for item in batch) > _BATCH_ROWS:
-                yield batch
-                batch = []
-        yield batch
+            else:
+                yield date, key, rows
 
-    cluster = (
-        contextlib.nullcontext() if client is None else joblib.parallel_config(backend="dask", client=client)
-    )
-    with cluster, tqdm(total=count, unit="day", disable=not progress) as bar:
-        tasks = (joblib.delayed(_run_batch)(function, batch, day_seed) for batch in batches())
-        finished = joblib.Parallel(workers, batch_size=1, max_nbytes=None, return_as="generator")(tasks)
-        for date, key, row in itertools.chain.from_iterable(finished):
+    if saved and not _can_share(function, saved, workers, client):
+        workers, client = 1, None
+    with contextlib.ExitStack() as stack:
+        if saved:
+            stack.callback(saved.close)
+        if client is not None:
+            stack.enter_context(joblib.parallel_config(backend="dask", client=client))
+        bar = stack.enter_context(tqdm(total=count, unit="day", disable=not progress))
+        seconds = _SAVE_SECONDS if saved else math.inf
+        for date, key, row in _run_days(function, unfinished(), count, day_seed, workers, seconds):
             results[date] = row
             if saved:
                 saved.save(date, key, row)

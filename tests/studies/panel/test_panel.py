@@ -55,7 +55,7 @@ def test_workers_do_not_change_the_numbers(expected):
     pd.testing.assert_frame_equal(run(QUOTES, make_day(), workers=2), expected, check_exact=True)
 
 
-def test_a_dask_cluster_gives_the_same_numbers(expected):
+def test_a_dask_cluster_gives_the_same_numbers(expected, tmp_path):
     import os
 
     from distributed import Client, LocalCluster
@@ -71,6 +71,8 @@ def test_a_dask_cluster_gives_the_same_numbers(expected):
         pd.testing.assert_frame_equal(
             run(QUOTES, make_day(), workers=-1, client=client), expected, check_exact=True
         )
+        saved = run(QUOTES, make_day(), workers=-1, client=client, resume=tmp_path / "run")
+        pd.testing.assert_frame_equal(saved, expected, check_exact=True)
         used = set(run(QUOTES, lambda _: {"pid": os.getpid()}, workers=-1, client=client).pid)
         assert used <= set(client.run(os.getpid).values())
 
@@ -97,27 +99,30 @@ def test_a_folder_is_not_read_whole(tmp_path):
     assert peak < 20 * day.memory_usage().sum()
 
 
-def test_an_interrupted_run_resumes(expected, tmp_path):
-    calls, stop, file, inner = [], [9], tmp_path / "run.jsonl", make_day()
+def test_an_interrupted_run_resumes(expected, tmp_path, capsys):
+    stop, file, inner = tmp_path / "stop", tmp_path / "run.jsonl", make_day()
 
     def day(rows, rng):
-        if len(calls) == stop[0]:
+        if rows.date.iloc[0].day == 13 and stop.exists():
             raise KeyboardInterrupt
-        calls.append(rows.date.iloc[0].day)
+        print(rows.date.iloc[0].day)
         return inner(rows, rng)
 
+    def calls():
+        return list(map(int, capsys.readouterr().out.split()))
+
+    stop.touch()
     with pytest.raises(KeyboardInterrupt):
         run(QUOTES, day, resume=file)
     with file.open("a") as torn:
         torn.write('{"date": {"timest')
-    calls.clear()
-    stop[0] = None
+    calls()
+    stop.unlink()
     pd.testing.assert_frame_equal(run(QUOTES, day, resume=file), expected, check_exact=True)
-    assert calls == [6, 13, 14, 17, 18]  # the day that failed, and those not yet saved
+    assert calls() in ([6, 13, 14, 17, 18], [6, 12, 13, 14, 17, 18])  # the failure, and the batch in hand
 
-    calls.clear()
     run(QUOTES.assign(ask=QUOTES.ask + 0.1 * (QUOTES.date == "2010-05-04")), day, resume=file)
-    assert calls == [4, 6]
+    assert calls() == [4, 6]
     for function, options in ((inner, {}), (day, {"rng": 1})):
         with pytest.raises(InputError, match="another function or seed"):
             run(QUOTES, function, resume=file, **options)
