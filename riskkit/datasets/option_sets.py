@@ -10,6 +10,7 @@ import pandas as pd
 
 from riskkit.datasets.cache import files
 from riskkit.datasets.public import r_object
+from riskkit.errors import DataWarning, MissingDataError, warn
 from riskkit.readers.quotes import finish, read_quotes
 
 
@@ -55,10 +56,14 @@ def closing_trades() -> pd.DataFrame:
 
 def calls_2010() -> pd.DataFrame:
     """There are no puts, so the forward needs a rate, read off the Treasury curve, and a yield, set at 2%."""
-    paths = files("spx-calls-2010")
-    curve = pd.read_csv(paths.pop("treasury_rates.csv"), index_col="date", parse_dates=True).sort_index()
+    quotes = read_quotes(files("spx-calls-2010", "spx_eod_*").values(), dividend_yield=0.02)
+    try:
+        (rates,) = files("spx-calls-2010", "treasury_rates.csv").values()
+    except MissingDataError as error:
+        warn(DataWarning, f"The quotes come without a rate, so pass rate= to their chains. {error}")
+        return quotes
+    curve = pd.read_csv(rates, index_col="date", parse_dates=True).sort_index()
     tenors = [int(name.split()[0]) / (12 if name.endswith("mo") else 1) for name in curve]
-    quotes = read_quotes(paths.values(), dividend_yield=0.02)
     years, rate = (quotes["expiry"] - quotes["date"]).dt.days.to_numpy() / 365, np.empty(len(quotes))
     for day, rows in quotes.groupby("date").indices.items():
         rate[rows] = 2 * np.log1p(np.interp(years[rows], tenors, curve.asof(day)) / 200)
@@ -67,9 +72,11 @@ def calls_2010() -> pd.DataFrame:
 
 def chains_2013() -> pd.DataFrame:
     """The spots and maturities are from the documentation of the R package RND."""
-    frames = []
+    frames, paths = [], files("spx-2013")
     for day, days, spot in (("2013-04-19", 62, 1555.25), ("2013-06-24", 53, 1573.09)):
-        raw = r_object(files("spx-2013")[f"sp500.{day.replace('-', '.')}.rda"])
+        if (file := f"sp500.{day.replace('-', '.')}.rda") not in paths:
+            continue
+        raw = r_object(paths[file])
         terms = {
             "date": pd.Timestamp(day),
             "expiry": pd.Timestamp(day) + pd.Timedelta(days=days),

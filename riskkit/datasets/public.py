@@ -1,6 +1,8 @@
 """Loaders of the public price histories and answer keys. Rates come back as decimals."""
 
 import warnings
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +11,8 @@ import pandas as pd
 from riskkit.datasets.cache import files
 from riskkit.errors import DataWarning
 from riskkit.readers.prices import read_prices
+
+FED_FILE = "mpd_stats.csv"  # the download's other file only explains the columns
 
 
 def closes(path: Path, column: str | None = None, end: str | None = None) -> pd.Series:
@@ -40,38 +44,49 @@ def ftse100() -> pd.Series:
     return prices[prices.diff() != 0]  # the file repeats the last close on holidays
 
 
-def ted_and_bill() -> pd.DataFrame:
-    paths = files("ted-tbill")
-    return _frame({"ted": closes(paths["TEDRATE.csv"]), "bill": closes(paths["DTB3.csv"])}) / 100
-
-
 def _frame(series: dict[str, pd.Series]) -> pd.DataFrame:
     return pd.concat(series, axis=1, sort=True)
 
 
-def implied_correlation() -> pd.DataFrame:
-    paths = files("implied-correlation")
-    history = paths["implied_correlation_hist.csv"]
+def _columns(dataset: str, readers: dict[str, tuple[str, Callable[[Path], pd.Series]]]) -> pd.DataFrame:
+    """A column from each file that is in the cache. `readers` gives each column's file, and how to read it."""
+    paths = files(dataset)
+    return _frame({column: read(paths[file]) for column, (file, read) in readers.items() if file in paths})
+
+
+def ted_and_bill() -> pd.DataFrame:
+    return _columns("ted-tbill", {"ted": ("TEDRATE.csv", closes), "bill": ("DTB3.csv", closes)}) / 100
+
+
+def _nearest_maturity(history: Path) -> pd.Series:
     maturities = [name.strip() for name in pd.read_csv(history, skiprows=1, nrows=0).columns[3:]]
     by_maturity = _frame({name: closes(history, name) for name in maturities})
-    nearest = by_maturity.where(by_maturity > 0).bfill(axis=1).iloc[:, 0]
-    return _frame(
-        {"ICJ/JCJ/KCJ": nearest} | {name: closes(paths[f"{name}_History.csv"]) for name in ("COR1M", "VIXEQ")}
+    return by_maturity.where(by_maturity > 0).bfill(axis=1).iloc[:, 0]
+
+
+def implied_correlation() -> pd.DataFrame:
+    return _columns(
+        "implied-correlation",
+        {
+            "ICJ/JCJ/KCJ": ("implied_correlation_hist.csv", _nearest_maturity),
+            "COR1M": ("COR1M_History.csv", closes),
+            "VIXEQ": ("VIXEQ_History.csv", closes),
+        },
     )
 
 
 def other_assets() -> pd.DataFrame:
-    paths = files("other-assets")
-    return _frame(
+    return _columns(
+        "other-assets",
         {
-            "JPY": closes(paths["fred_jpy_usd.csv"]),
-            "IBOV": closes(paths["BVSP-apr-1993-mar-2024.csv"]),
-            "CL1": closes(paths["EIA-PET_RCLC1_D.csv"]),
-            "GOLDS": closes(paths["lbma_gold_daily.csv"], "gold_pm_usd"),
-            "CRB": closes(paths["CRB.xlsx"], end="2010-12-31"),  # later rows swap day and month
-            "TY1": closes(paths["US10_carrydata.csv"]),
-            "ED1": closes(paths["EDOLLAR_carrydata.csv"]),
-        }
+            "JPY": ("fred_jpy_usd.csv", closes),
+            "IBOV": ("BVSP-apr-1993-mar-2024.csv", closes),
+            "CL1": ("EIA-PET_RCLC1_D.csv", closes),
+            "GOLDS": ("lbma_gold_daily.csv", partial(closes, column="gold_pm_usd")),
+            "CRB": ("CRB.xlsx", partial(closes, end="2010-12-31")),  # later rows swap day and month
+            "TY1": ("US10_carrydata.csv", closes),
+            "ED1": ("EDOLLAR_carrydata.csv", closes),
+        },
     )
 
 
@@ -86,6 +101,6 @@ def bank_of_england() -> pd.DataFrame:
 
 
 def minneapolis_fed() -> pd.DataFrame:
-    table = pd.read_csv(files("minneapolis-fed-densities")["mpd_stats.csv"], skiprows=3)
+    table = pd.read_csv(files("minneapolis-fed-densities", FED_FILE)[FED_FILE], skiprows=3)
     table["date"] = pd.to_datetime(table.pop("idt"), format="%m/%d/%Y")
     return table.set_index(["market", "date"]).sort_index()

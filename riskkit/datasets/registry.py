@@ -14,6 +14,8 @@ class Dataset(NamedTuple):
     title: str
     load: Callable[[], Any]
     part_of: str = ""  # the download that holds its files, where that has another name
+    files: str = "*"  # those of the download's files that it needs
+    divisible: bool = False  # whether the chapters can make do with some of those files
 
 
 def _simulated(start: str, end: str, every: int = 1, **listing: int) -> Any:
@@ -50,12 +52,14 @@ DATASETS = {
         "public", "Cboe's implied correlation indices and VIXEQ", public.implied_correlation
     ),
     "other-assets": Dataset(
-        "public", "yen, Bovespa, oil, gold, CRB and two rate futures", public.other_assets
+        "public", "yen, Bovespa, oil, gold, CRB and two rate futures", public.other_assets, divisible=True
     ),
     "boe-ftse-densities": Dataset(
         "public", "the Bank of England's FTSE 100 densities", public.bank_of_england
     ),
-    "minneapolis-fed-densities": Dataset("public", "the Minneapolis Fed's densities", public.minneapolis_fed),
+    "minneapolis-fed-densities": Dataset(
+        "public", "the Minneapolis Fed's densities", public.minneapolis_fed, files=public.FED_FILE
+    ),
     "spx-2008-2013": Dataset("public", "closing trades in SPX options", option_sets.closing_trades),
     "spx-calls-2010": Dataset("public", "bids and asks of all SPX calls in 2010", option_sets.calls_2010),
     "spx-2011-01-24": Dataset(
@@ -78,9 +82,15 @@ DATASETS = {
         "public", "American SPY and European XSP options on the eve of a dividend", option_sets.spy_and_xsp
     ),
     "ftse-2018": Dataset("public", "one expiry of FTSE 100 options through 2018", option_sets.ftse_2018),
-    "txo-2003-2006": Dataset("public", "bids and asks of Taiwan's index options", taiwan.options),
+    "txo-2003-2006": Dataset(
+        "public", "bids and asks of Taiwan's index options", taiwan.options, files=taiwan.OPTION_FILES
+    ),
     "txo-futures": Dataset(
-        "public", "Taiwan's nearest index future, rolled, 1999-2013", taiwan.futures, part_of="txo-2003-2006"
+        "public",
+        "Taiwan's nearest index future, rolled, 1999-2013",
+        taiwan.futures,
+        part_of="txo-2003-2006",
+        files=taiwan.FUTURES_FILE,
     ),
     "simulated-crash": Dataset(
         "simulated", "simulated options on 10 October 2008", partial(_simulated, "2008-10-10", "2008-10-10")
@@ -120,6 +130,7 @@ def load(name: str) -> Any:
     """Return a dataset as a Series, a DataFrame or a quotes table. docs/datasets.md lists them.
 
     A public dataset that has not been fetched raises `MissingDataError`; nothing is loaded in its place.
+    One that lacks some of its files gives what the others hold, with a `DataWarning`.
 
     Examples
     --------

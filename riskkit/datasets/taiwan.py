@@ -7,6 +7,7 @@ from riskkit.options.level import with_implied_spot
 from riskkit.readers.quotes import finish
 
 _DOWNLOAD = "txo-2003-2006"
+OPTION_FILES, FUTURES_FILE = "TXO_*", "TX.csv"
 _OPTION_COLUMNS = {
     0: "date",
     2: "month",
@@ -23,7 +24,7 @@ _POSTPONED = {pd.Timestamp("2004-01-21"): pd.Timestamp("2004-01-27")}  # by the 
 
 def options() -> pd.DataFrame:
     """Closing bids and asks. The files have no spot, so the nearest expiry's discounted forward stands for it."""
-    paths = [path for name, path in files(_DOWNLOAD).items() if name.startswith("TXO")]
+    paths = files(_DOWNLOAD, OPTION_FILES).values()
     raw = pd.concat([pd.read_csv(path, header=None) for path in paths], ignore_index=True)
     quotes = raw[list(_OPTION_COLUMNS)].rename(columns=_OPTION_COLUMNS)
     first_of_month = pd.to_datetime(quotes.pop("month"))
@@ -44,7 +45,7 @@ def futures() -> pd.Series:
     Each day's return is that of one contract, so rolling makes no jump. A future costs nothing to hold and
     its price already allows for dividends: these are total returns in excess of interest.
     """
-    raw = pd.read_csv(files(_DOWNLOAD)["TX.csv"], header=None, parse_dates=[0])
+    raw = pd.read_csv(files(_DOWNLOAD, FUTURES_FILE)[FUTURES_FILE], header=None, parse_dates=[0])
     closes = raw.pivot_table(index=0, columns=2, values=6)
     growth = (closes / closes.shift()).bfill(axis=1).iloc[:, 0]
     growth.iloc[0] = closes.iloc[0].dropna().iloc[0]

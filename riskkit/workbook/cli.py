@@ -11,7 +11,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from riskkit.datasets.cache import fetch, offer
+from riskkit.datasets.archive import pack, unpack
+from riskkit.datasets.fetching import fetch, offer
 from riskkit.errors import InputError
 from riskkit.options.chain import chains
 from riskkit.readers.prices import read_prices
@@ -85,7 +86,18 @@ def _parser() -> argparse.ArgumentParser:
 
     download = commands.add_parser("fetch", help="download public datasets and check them")
     download.add_argument("datasets", nargs="*", metavar="DATASET", help="default: all")
-    download.add_argument(
+    way = download.add_mutually_exclusive_group()
+    way.add_argument(
+        "--pack", type=Path, metavar="ZIP", help="download nothing, and pack the cache for a class"
+    )
+    way.add_argument(
+        "--from",
+        dest="archive",
+        type=_existing,
+        metavar="ZIP",
+        help="take the files from there, with no network",
+    )
+    way.add_argument(
         "--ask",
         action="store_true",
         help="ask first; without a terminal or a network, or if a download fails, say so and exit with 0",
@@ -112,6 +124,10 @@ def _status(failures: dict[str, str]) -> int:
 
 
 def _fetch(arguments: argparse.Namespace) -> int:
+    if arguments.pack:
+        return _status(pack(arguments.datasets, arguments.pack.expanduser(), _say))
+    if arguments.archive:
+        return _status(unpack(arguments.datasets, Path(arguments.archive), _say))
     if arguments.ask:
         at_terminal = sys.stdin is not None and sys.stdin.isatty() and sys.stdout.isatty()
         offer(arguments.datasets, _say, input if at_terminal else None)

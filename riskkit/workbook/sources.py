@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 
 from riskkit._checks import listing
-from riskkit.datasets.cache import is_cached
+from riskkit.datasets.cache import Source, inventory, names
 from riskkit.datasets.registry import load, lookup
 from riskkit.errors import DataWarning, InputError
 from riskkit.options.chain import Chain, chains
@@ -99,8 +99,14 @@ def _with_spot(path: Any, prices: Any, options: Mapping[str, Any]) -> tuple[pd.D
     return quotes, note if lacking else ""
 
 
+def _files(name: str) -> tuple[list[Source], list[Source]]:
+    """Those of a dataset's downloads that are in the cache, and those that are not."""
+    wanted = lookup(name)
+    return inventory(wanted.part_of or name, wanted.files) if wanted.tier == "public" else ([], [])
+
+
 def _is_available(name: str) -> bool:
-    return lookup(name).tier != "public" or is_cached(lookup(name).part_of or name)
+    return not _files(name)[1]
 
 
 def _asset(name: str) -> str:
@@ -175,9 +181,18 @@ def dataset(name: str, stand_in: str | None) -> Choice:
     if _is_available(name):
         origin = Origin(name, simulated=wanted.tier == "simulated", asset=_asset(name))
         return load(name), origin, f"Data: {name} ({wanted.tier}), {wanted.title}."
-    missing = f"{name} has not been downloaded; to get it, run: riskkit fetch {wanted.part_of or name}."
+    present, absent = _files(name)
+    state = f"is incomplete: it lacks {names(absent)}" if present else "has not been downloaded"
+    missing = f"{name} {state}; to get it, run: riskkit fetch {wanted.part_of or name}."
+    if present and wanted.divisible:
+        with warnings.catch_warnings(action="ignore", category=DataWarning):  # the banner says it
+            part = load(name)
+        origin = Origin(f"part of {name}", substitute=True, asset=_asset(name))
+        return part, origin, f"{missing} Its other files are used."
     if stand_in is None:
-        origin = Origin(f"{name} (not downloaded)", missing=True, asset=_asset(name))
+        origin = Origin(
+            f"{name} ({'incomplete' if present else 'not downloaded'})", missing=True, asset=_asset(name)
+        )
         return None, origin, f"{missing} What needs it is left out."
     other = lookup(stand_in)
     simulated = other.tier == "simulated"
