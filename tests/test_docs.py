@@ -15,7 +15,15 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLES = {page.name: re.findall(r"```python\n(.*?)```", page.read_text(), re.S) for page in PAGES}
 
 
-@pytest.mark.parametrize("page", [name for name, blocks in EXAMPLES.items() if blocks])
+def test_the_readmes_lines_run_in_a_clone_and_find_the_true_risk(monkeypatch, capsys):
+    monkeypatch.chdir(ROOT)
+    exec("\n".join(EXAMPLES["README.md"]), {})
+    truth = rk.datasets.SimulatedMarket("2010-05-03", "2010-05-03").density("2010-05-03", "2010-06-18")
+    printed = float(capsys.readouterr().out.split()[0])
+    assert printed == pytest.approx(rk.value_at_risk(truth.returns(), 0.99), abs=0.005)
+
+
+@pytest.mark.parametrize("page", [page.name for page in PAGES[1:] if EXAMPLES[page.name]])
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     market = rk.datasets.SimulatedMarket("2005-01-01", "2009-03-20")
