@@ -4,12 +4,12 @@ Headings and sentences wrap, and the type shrinks as far as is legible. A table 
 set as blocks of columns, and one that is too long goes on in further floats.
 """
 
-import unicodedata
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import pandas as pd
 
+from riskkit.workbook.latex_text import escape, settable
 from riskkit.workbook.tables import Grid, grid_of
 
 # Lengths are in points. The page of `article` is 345 by 550; the rest is room for error and for the caption.
@@ -40,18 +40,6 @@ _WIDTHS = {
     **dict.fromkeys("%mMW", 10.3),
 }
 _CAPITAL = 7.9
-_ESCAPES = {c: "\\" + c for c in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": r"\textless{}",
-    ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}", "*": "{*}", "\n": " ", "−": "-",
-    "²": "$^2$", "≥": r"$\geq$", "≤": r"$\leq$", "×": r"$\times$", "±": r"$\pm$", "√": r"$\surd$",
-}  # fmt: skip
-for _letter in "αβγδεζηθκμνξπρστφχψω":
-    _ESCAPES[_letter] = f"$\\{unicodedata.name(_letter).split()[-1].lower()}$"
-_ESCAPES["λ"] = r"$\lambda$"  # Unicode spells it "lamda"
-
-
-def _escape(text: str) -> str:
-    return "".join(_ESCAPES.get(character, character) for character in text)
 
 
 def _width(text: str) -> float:
@@ -61,7 +49,7 @@ def _width(text: str) -> float:
 def _wrap(text: str, limit: float) -> list[str]:
     """Break at spaces, and inside a word only if it is wider than any column may be, as a file's name can be."""
     lines = [""]
-    for word in text.split():
+    for word in settable(text).split():
         if lines[-1] and _width(f"{lines[-1]} {word}") > limit:
             lines.append("")
         for character in f" {word}" if lines[-1] else word:
@@ -72,7 +60,7 @@ def _wrap(text: str, limit: float) -> list[str]:
 
 
 def _stack(lines: Sequence[str], align: str, position: str) -> str:
-    escaped = r"\\".join(map(_escape, lines))
+    escaped = r"\\".join(map(escape, lines))
     if len(lines) == 1:
         return escaped
     return rf"\begin{{tabular}}[{position}]{{@{{}}{align}@{{}}}}{escaped}\end{{tabular}}"
@@ -166,7 +154,7 @@ def to_latex(shown: pd.DataFrame, index: bool, caption: str) -> str:
 
     floats = []
     for number, blocks in enumerate(pages):
-        title = rf"\caption{{{_escape(caption)}}}" if number == 0 else r"\emph{Continued}\par\medskip"
+        title = rf"\caption{{{escape(caption)}}}" if number == 0 else r"\emph{Continued}\par\medskip"
         type_size = rf"{layout.size.command}\setlength{{\tabcolsep}}{{{layout.size.padding:g}pt}}"
         content = "\n\n\\medskip\n".join(blocks)
         floats.append("\n".join([r"\begin{table}", r"\centering", title, type_size, content, r"\end{table}"]))

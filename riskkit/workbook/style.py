@@ -8,6 +8,8 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
+from riskkit.workbook.glyphs import mend_glyphs
+
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 _PALETTE = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555"]
 
@@ -65,3 +67,4 @@ def finish(figure: Figure, title: str, stamp: str) -> None:
         columns = min(len(entries), max(1, 112 // (max(map(len, entries)) + 7)))
         figure.legend(entries.values(), list(entries), loc="outside lower center", ncols=columns)
     figure.suptitle(title + (f"\n[{stamp}]" if stamp else ""), x=0.01, ha="left", fontsize="large", wrap=True)
+    mend_glyphs(figure)
