@@ -74,7 +74,7 @@ _PERIODS = [
 ]
 
 
-@lru_cache(maxsize=4096)  # JSON repeats its names in every record
+@lru_cache(maxsize=2**16)  # JSON repeats its names in every record; the widest header fits
 def key(name: str) -> str:
     """Reduce a column name to its letters and digits, without accents or case."""
     return "".join(c for c in unicodedata.normalize("NFKD", name).casefold() if c.isalnum())

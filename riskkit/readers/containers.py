@@ -2,21 +2,29 @@
 
 import codecs
 import datetime
-import gzip
 import io
 import json
+import lzma
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import pyarrow as pa
 
 from riskkit.errors import InputError
+from riskkit.readers.archives import PARQUET, ZIP, check_total, members
+from riskkit.readers.limits import MAX_BYTES as MAX_BYTES
+from riskkit.readers.limits import check_width
+from riskkit.readers.sheet_gaps import closed_up
 
-MAX_BYTES = 2 * 10**9
+_XLS = b"\xd0\xcf\x11\xe0"
+_DAMAGE = (
+    *(OSError, EOFError, UnicodeError, pa.ArrowException),
+    *(zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError),  # the last: an unknown packing
+)
 _HEAD_BYTES = 20_000  # enough to show a file's language
 _JSON = re.compile(rb'\s*(?:\{\s*["}]|\[\s*[{\[\]])')  # and not a header such as [QUOTE_DATE]
 _METASTOCK = re.compile(rb"(?is).{0,200}<(?:DATE|DTYYYYMMDD|CLOSE)>")  # a header, and not HTML
@@ -34,6 +42,7 @@ class Part(NamedTuple):
     name: str
     content: Any
     foreign_head: bytes = b""  # the first bytes of a text that was read as cp1252 for want of better
+    lines: Sequence[int] = ()  # the number of each row of a sheet, whose long gaps are left out
 
 
 def open_parts(path: Path, max_bytes: float, encoding: str | None = None) -> Iterator[Part]:
@@ -41,75 +50,58 @@ def open_parts(path: Path, max_bytes: float, encoding: str | None = None) -> Ite
     if not path.is_file():
         problem = "is a folder" if path.is_dir() else "does not exist"
         raise InputError(f"{path} {problem}. Give the path of a CSV, Parquet or Excel file.")
-    _check_size(path.name, path.stat().st_size, max_bytes)
     try:
-        yield from _unwrap(path.name, path.read_bytes(), max_bytes, encoding)
-    except (OSError, EOFError, zlib.error, zipfile.BadZipFile, pa.ArrowException, UnicodeError) as error:
+        check_total(path, max_bytes)
+        with path.open("rb") as file:
+            for name, stream in members(path.name, file, max_bytes):
+                yield from _parts(name, stream.read(), max_bytes, encoding)
+    except RecursionError:
+        raise InputError(f"{path.name} is nested too deeply to be a table. Save it as CSV.") from None
+    except _DAMAGE as error:
         raise InputError(f"{path.name} cannot be opened ({error}). Export or download it again.") from error
 
 
-def _check_size(name: str, size: float, max_bytes: float) -> None:
-    if size > max_bytes:
-        raise InputError(
-            f"{name} unpacks to more than {max_bytes:,.0f} bytes. Split it by date into a folder of Parquet "
-            "files, which riskkit.studies.run_panel reads day by day, or raise max_bytes= if memory allows "
-            "(reading takes about five times the unpacked size)."
-        )
-
-
-def _unwrap(name: str, data: bytes, max_bytes: float, encoding: str | None) -> Iterator[Part]:
-    if data[:2] == b"\x1f\x8b":
-        # The trailer holds the size modulo 4 GiB, so it can refuse a file but not clear it.
-        if int.from_bytes(data[-4:], "little") > max_bytes and len(data) * 1032 > max_bytes:
-            _check_size(name, float("inf"), max_bytes)
-        with gzip.open(io.BytesIO(data)) as stream:
-            unpacked = bytearray()
-            while block := stream.read(1 << 24):
-                unpacked += block
-                _check_size(name, len(unpacked), max_bytes)
-        yield from _unwrap(name, bytes(unpacked), max_bytes, encoding)
-    elif data[:4] == b"PK\x03\x04":
-        yield from _archive(name, data, max_bytes, encoding)
-    elif data[:4] == b"\xd0\xcf\x11\xe0":
-        yield from _sheets(name, data)
-    elif data[:4] == b"PAR1":
-        yield _parquet(name, data, max_bytes)
+def _parts(name: str, data: bytes, max_bytes: float, encoding: str | None) -> Iterator[Part]:
+    if data.startswith(ZIP):
+        yield from _sheets(name, *closed_up(name, data, max_bytes))
+    elif data.startswith(_XLS):  # its sheets end at IV65536, which calamine can lay out
+        yield from _sheets(name, data, int)
+    elif data.startswith(PARQUET):
+        yield _parquet(name, data)
     else:
         yield _text(name, data, encoding)
 
 
-def _archive(name: str, data: bytes, max_bytes: float, encoding: str | None) -> Iterator[Part]:
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        _check_size(name, sum(member.file_size for member in archive.infolist()), max_bytes)
-        if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
-            yield from _sheets(name, data)
-            return
-        for member in archive.infolist():
-            if member.flag_bits & 1:
-                raise InputError(f"{name} is protected by a password. Unpack it first.")
-            if not member.is_dir() and not Path(member.filename).name.startswith("."):
-                yield from _unwrap(f"{name}[{member.filename}]", archive.read(member), max_bytes, encoding)
-
-
-def _parquet(name: str, data: bytes, max_bytes: float) -> Part:
+def _parquet(name: str, data: bytes) -> Part:
     from pyarrow import parquet
 
     file = parquet.ParquetFile(pa.BufferReader(data))
-    _check_size(name, 8 * file.metadata.num_rows * file.metadata.num_columns, max_bytes)
+    check_width(name, file.metadata.num_columns)
     return Part(name, file.read())
 
 
-def _sheets(name: str, data: bytes) -> Iterator[Part]:
+def _sheets(name: str, data: bytes, original_row: Callable[[int], int]) -> Iterator[Part]:
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        sheets = {s: book.get_sheet_by_name(s).to_python(skip_empty_area=False) for s in book.sheet_names}
+        for title in book.sheet_names:
+            if rows := dict(_sheet_rows(book.get_sheet_by_name(title))):
+                yield Part(f"{name}[{title}]", list(rows.values()), lines=[original_row(i) + 1 for i in rows])
     except CalamineError as error:
         raise InputError(f"{name} is not a readable spreadsheet ({error}). Save it as CSV.") from error
-    for sheet, rows in sheets.items():
-        if rows:
-            yield Part(f"{name}[{sheet}]", [[cell_text(cell) for cell in row] for row in rows])
+
+
+def _sheet_rows(sheet: Any) -> Iterator[tuple[int, list[str]]]:
+    """Each row with its position, from column A on. Of a run of empty rows, only the first."""
+    if sheet.end is None:
+        return
+    width, was_empty = sheet.end[1] + 1, False
+    for position, row in enumerate(sheet.iter_rows()):
+        is_empty = row.count("") == len(row)
+        if not (is_empty and was_empty):
+            yield position, [""] * (width - len(row)) + list(map(cell_text, row))
+        was_empty = is_empty
 
 
 def cell_text(cell: object) -> str:

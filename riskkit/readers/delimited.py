@@ -2,6 +2,7 @@
 
 import csv
 import io
+import itertools
 import re
 from collections.abc import Collection
 from typing import Any
@@ -13,11 +14,17 @@ import pyarrow.csv
 from riskkit._spelling import is_value
 from riskkit.errors import DataWarning, InputError, warn
 from riskkit.readers.header import HEAD_LINES, Header, find_header
+from riskkit.readers.limits import EMPTIEST, check_shape, check_width
 from riskkit.readers.table import Table
 
 _HEAD_BYTES = 1000 * HEAD_LINES
+_FEWEST_LINES = 12  # however long they are: room for titles, a header and some rows
+_LINE = re.compile(rb"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
+_SAMPLE_CHARACTERS = 2000  # of a line, which show its delimiter as well as the whole would
 _DELIMITERS = "\t;|,"  # a comma may be a decimal mark, so it loses a tie
 _SAMPLE_LINES = 25  # the last filled lines of the head, which lie below any titles
+_WIDE = 300  # columns. pyarrow reserves room for a whole block of the file in every one
+_BATCH_CELLS = 10**6  # held as Python's strings at once
 
 Ragged = dict[int, list[str]]  # the cells of each row of another width than the rest, by its position
 
@@ -28,7 +35,11 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 def _head(data: bytes) -> tuple[list[bytes], list[str]]:
     """The first lines, as they are and as text."""
-    raw = data[:_HEAD_BYTES].splitlines(keepends=True)[:HEAD_LINES]
+    raw: list[bytes] = []
+    for line in itertools.islice(_LINE.finditer(data), HEAD_LINES):
+        if line.start() > _HEAD_BYTES and len(raw) >= _FEWEST_LINES:
+            break
+        raw.append(line[0])
     return raw, [line.decode(errors="ignore").rstrip("\r\n") for line in raw]
 
 
@@ -37,6 +48,7 @@ def _regularised(data: bytes) -> tuple[bytes, str]:
     if b"\r\r\n" in data[:20_000]:  # a Windows line ending that was translated twice
         data = data.replace(b"\r\r\n", b"\n")
     raw_head, head = _head(data)
+    head = [line[:_SAMPLE_CHARACTERS] for line in head]
     sample = [line for line in head if line.strip(_DELIMITERS + ' "')][-_SAMPLE_LINES:]
     scores = {d: sum(is_value(cell) for line in sample for cell in _split(line, d)) for d in _DELIMITERS}
     delimiter = max(scores, key=scores.__getitem__)
@@ -61,6 +73,24 @@ def _too_wide(name: str, where: str, cells: int, names: int) -> str:
     )
 
 
+def _parse_wide(body: Any, delimiter: str, width: int) -> tuple[Any, Ragged]:
+    """What pyarrow would give, more slowly, in memory that does not grow with the square of the width."""
+    ragged: Ragged = {}
+    batches, cells = [], []
+    text = io.TextIOWrapper(pa.BufferReader(body), encoding="utf-8", newline="")
+    for position, row in enumerate(csv.reader(text, delimiter=delimiter)):
+        if row and len(row) != width:
+            ragged[position] = row
+            continue
+        cells += row or [""] * width
+        if len(cells) > _BATCH_CELLS:
+            batches.append(pa.array(cells, pa.large_string()))
+            cells = []
+    flat = pa.concat_arrays([*batches, pa.array(cells, pa.large_string())])
+    starts = np.arange(0, len(flat), width)
+    return pa.table({str(i): flat.take(starts + i).cast(pa.string()) for i in range(width)}), ragged
+
+
 def _parse(name: str, body: Any, delimiter: str, width: int) -> tuple[Any, Ragged]:
     """Parse with pyarrow, which takes regular rows only. Return those, and the others."""
     ragged: Ragged = {}
@@ -72,6 +102,8 @@ def _parse(name: str, body: Any, delimiter: str, width: int) -> tuple[Any, Ragge
 
     names = [str(i) for i in range(width)]
     try:
+        if width > _WIDE:
+            return _parse_wide(body, delimiter, width)
         parsed = pyarrow.csv.read_csv(
             pa.BufferReader(body),
             pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=1 << 24),
@@ -121,12 +153,19 @@ def text_table(name: str, data: bytes, vocabulary: Collection[str]) -> Table:
     data, delimiter = _regularised(data)
 
     raw_head, head = _head(data)
-    rows = [_split(line, delimiter) for line in head]
+    check_width(name, max((line.count(delimiter) + 1 for line in head), default=0))
+    try:
+        rows = [_split(line, delimiter) for line in head]
+    except csv.Error as error:
+        raise InputError(f"{name} is not a table ({error}). Save it as CSV, Parquet or Excel.") from error
     header = find_header(name, rows, vocabulary)
     named = len(header.names)
     widths = [len(row) for row in rows[header.body_start :] if any(map(is_value, row))]
     usual = max(sorted(set(widths), reverse=True), key=widths.count, default=named)
     width = max(named, usual)  # more, if lines end in a delimiter
+    if width > EMPTIEST:  # short lines will be padded to this width
+        line_count = max(data.count(b"\n"), data.count(b"\r"))
+        check_shape(name, line_count, width, filled=data.count(delimiter.encode()) + line_count)
 
     body = pa.py_buffer(data)[sum(map(len, raw_head[: header.body_start])) :]
     parsed, ragged = _parse(name, body, delimiter, width)

@@ -73,20 +73,21 @@ def _typed_table(name: str, typed: pa.Table) -> Table:
     )
 
 
-def _sheet_table(name: str, rows: list[list[str]], vocabulary: Collection[str]) -> Table:
+def _sheet_table(part: Part, vocabulary: Collection[str]) -> Table:
+    name, rows = part.name, part.content
     header = find_header(name, rows[:HEAD_LINES], vocabulary)
     body = rows[header.body_start :]
     columns = [pa.array([row[i] for row in body], pa.string()) for i in range(len(header.names))]
-    lines = np.arange(len(body)) + header.body_start + 1
+    lines = np.array(part.lines[header.body_start :], np.int64)
     return Table(name=name, header=header.names, columns=columns, lines=lines, titles=header.titles)
 
 
 def to_table(part: Part, vocabulary: Collection[str]) -> Table:
     """Lay a part out as a table. `vocabulary` holds the column names that mark a header row."""
     if isinstance(part.content, Document):
-        return _typed_table(part.name, typed_columns(records_frame(part.content.root, vocabulary)))
+        return _typed_table(part.name, typed_columns(records_frame(part.name, part.content.root, vocabulary)))
     if isinstance(part.content, pa.Table):
         return _typed_table(part.name, part.content)
     if isinstance(part.content, list):
-        return _sheet_table(part.name, part.content, vocabulary)
+        return _sheet_table(part, vocabulary)
     return text_table(part.name, part.content, vocabulary)

@@ -76,7 +76,7 @@ def _check_complete(table: Table, plan: Plan, fields: Fields, given: Mapping[str
         raise InputError(
             f"{table.name} does not give the {_in_words(missing, 'or')}.{remarks} "
             f"Pass {_in_words([needed[name] for name in missing], 'and')}, "
-            f"or say in columns= which of {table.header} to read."
+            f"or say in columns= which of {table.shown_header} to read."
         )
 
 

@@ -6,7 +6,9 @@ from typing import Any
 import pandas as pd
 
 from riskkit._spelling import KINDS, key
+from riskkit.errors import InputError
 from riskkit.readers.layouts import NAMES
+from riskkit.readers.limits import check_shape
 
 Record = dict[str, Any]
 
@@ -67,22 +69,29 @@ def _in_node(node: Any, shared: Record, vocabulary: Collection[str], is_listed: 
     return [record] if sum(key(str(name)) in vocabulary for name in own_names) >= needed else []
 
 
-def _as_pandas_writes(document: Any) -> pd.DataFrame:
+def _frame(name: str, records: list[Record]) -> pd.DataFrame:
+    check_shape(name, len(records), len(set().union(*records)), sum(map(len, records)))
+    return pd.DataFrame(records)
+
+
+def _as_pandas_writes(name: str, document: Any) -> pd.DataFrame:
     """A document with no known records: by column, split into names and rows, or under unknown names."""
     if isinstance(document, list):
-        return pd.DataFrame([_flattened(item) for item in document if isinstance(item, Mapping)])
+        return _frame(name, [_flattened(item) for item in document if isinstance(item, Mapping)])
     try:
         if {"columns", "data"} <= document.keys():
             return pd.DataFrame(document["data"], columns=document["columns"])
         for value in document.values():
             if isinstance(value, list) and value and isinstance(value[0], Mapping):
-                return _as_pandas_writes(value)
+                return _as_pandas_writes(name, value)
         return pd.DataFrame(document)
+    except InputError:
+        raise
     except (TypeError, ValueError):  # no table at all
         return pd.DataFrame()
 
 
-def records_frame(document: Any, vocabulary: Collection[str]) -> pd.DataFrame:
+def records_frame(name: str, document: Any, vocabulary: Collection[str]) -> pd.DataFrame:
     """`vocabulary` holds the names that mark a record."""
     records = _in_node(document, {}, vocabulary, is_listed=False)
-    return pd.DataFrame(records) if records else _as_pandas_writes(document)
+    return _frame(name, records) if records else _as_pandas_writes(name, document)

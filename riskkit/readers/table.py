@@ -9,8 +9,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from riskkit._checks import listing
 from riskkit._spelling import key
 from riskkit.errors import InputError
+
+_SHOWN = 40  # column names in a message
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,11 @@ class Table:
     delimiter: str = ""
     _distinct: dict[int, tuple[list[str], Any]] = field(default_factory=dict, init=False, repr=False)
 
+    @property
+    def shown_header(self) -> str:
+        """For a message: the names, or the first of them."""
+        return f"[{listing(list(map(repr, self.header)), most=_SHOWN)}]"
+
     def take(self, keep: NDArray[np.bool_]) -> "Table":
         if keep.all():
             return self
@@ -81,4 +89,4 @@ class Table:
         for names, wanted in ((self.header, name), ([key(h) for h in self.header], key(name))):
             if wanted in names:
                 return names.index(wanted)
-        raise InputError(f"{self.name} has no column {name!r}. Its columns are {self.header}.")
+        raise InputError(f"{self.name} has no column {name!r}. Its columns are {self.shown_header}.")

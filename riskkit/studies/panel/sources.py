@@ -9,10 +9,13 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from riskkit._parquet import ParquetSizes
 from riskkit.errors import InputError
 from riskkit.options.day import check_table, dates_of
 
 Days = Iterator[tuple[pd.Timestamp, pd.DataFrame]]
+
+_MOST_TEXT = 10**9  # bytes in a row group or a day. A million quotes have a thirtieth of this
 
 
 def split_days(quotes: pd.DataFrame | str | Path) -> tuple[int, Days]:
@@ -30,6 +33,21 @@ def split_days(quotes: pd.DataFrame | str | Path) -> tuple[int, Days]:
     return groups.ngroups, ((day, rows.reset_index(drop=True)) for day, rows in groups)
 
 
+def _check_text(where: str, size: float) -> None:
+    if size > _MOST_TEXT:
+        raise InputError(
+            f"The text in {where} unpacks to more than {_MOST_TEXT:,} bytes. Write the files without their "
+            "long texts, as read_quotes(file).to_parquet(...) does, or with a smaller row_group_size=."
+        )
+
+
+def _measured_pieces(file: Any) -> list[tuple[Any, int]]:
+    """A file's row groups, each with the size of its text."""
+    with pa.OSFile(file.path) as source:
+        sizes = ParquetSizes(source)
+        return [(p, sizes.text_bytes(p.row_groups[0].id, _MOST_TEXT)) for p in file.split_by_row_group()]
+
+
 def _from_parquet(folder: Path) -> tuple[int, Days]:
     """Index the row groups by reading their dates alone. At most one row group is held at a time."""
     import pyarrow.dataset
@@ -40,11 +58,15 @@ def _from_parquet(folder: Path) -> tuple[int, Days]:
         [dataset.schema, *(f.physical_schema for f in files)], promote_options="permissive"
     )
     check_table(pd.DataFrame(np.nan, [0], schema.names))
-    pieces = [piece for file in files for piece in file.split_by_row_group()]
     holders = defaultdict(list)
-    for piece in pieces:
-        for day in np.unique(dates_of(piece.to_table(schema=schema, columns=["date"]).to_pandas(), "date")):
+    day_text: dict[Any, float] = defaultdict(float)
+    for piece, text in (measured for file in files for measured in _measured_pieces(file)):
+        _check_text(f"a row group of {Path(piece.path).name}", text)
+        dates = dates_of(piece.to_table(schema=schema, columns=["date"]).to_pandas(), "date")
+        for day, count in zip(*np.unique(dates, return_counts=True), strict=True):
             holders[day].append(piece)
+            day_text[day] += text * (count / len(dates))
+            _check_text(f"one day of {folder.name}", day_text[day])
 
     def days() -> Days:
         held: Any = None
