@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -64,10 +65,16 @@ def naming_encoding(part: Part, vocabulary: Collection[str]) -> Iterator[None]:
         ) from error
 
 
+def _plain(column: Any) -> Any:
+    """Categories become their texts, so that their numbers are read with the same care as any other text."""
+    is_coded = pa.types.is_dictionary(column.type)
+    return (column.cast(column.type.value_type) if is_coded else column).combine_chunks()
+
+
 def _typed_table(name: str, typed: pa.Table) -> Table:
     if not typed.num_rows:
         raise NoRowsError(f"{name} has no rows. Check that it holds what you meant to read.")
-    columns = [column.combine_chunks() for column in typed.columns]
+    columns = [_plain(column) for column in typed.columns]
     return Table(
         name=name, header=typed.column_names, columns=columns, lines=np.arange(typed.num_rows) + 1, titles=[]
     )

@@ -125,6 +125,14 @@ def test_closing_gaps_keeps_the_numbers_of_lines_and_columns(tmp_path, suffix):
         rk.read_prices(path, column="5")
 
 
+@pytest.mark.parametrize("suffix", WRITERS)
+def test_a_table_away_from_the_corner_keeps_its_lines_and_columns(tmp_path, suffix):
+    cells = {(4, 2): "2024-01-11", (4, 3): 1.5, (9, 2): "2024-01-12", (9, 3): "oops"}
+    WRITERS[suffix](path := tmp_path / f"book.{suffix}", cells)
+    with pytest.raises(InputError, match="line 10, column '4': 'oops'"):
+        rk.read_prices(path, column="4")
+
+
 def test_cells_that_do_not_name_their_place(tmp_path):
     def unplace(files):
         files[SHEET] = re.sub(rb' r="[A-Z]?[1-4]"', b"", files[SHEET])
