@@ -25,6 +25,8 @@ from riskkit.readers.table import Cells, Table
 
 Dates = NDArray[np.datetime64]
 
+_MARK_CELLS = 20_000  # enough to show the decimal mark: of a very wide table, fewer rows are looked at
+
 
 def _only_mark(readings: dict[str, float]) -> str | None:
     return next(iter(readings)) if len(readings) == 1 else None
@@ -32,7 +34,8 @@ def _only_mark(readings: dict[str, float]) -> str | None:
 
 def decimal_mark(table: Table) -> str | None:
     """Return the decimal mark that the first rows of the table agree on, if any."""
-    cells = (cell for column in table.columns for cell in column[:40].to_pylist() if isinstance(cell, str))
+    rows = min(40, 1 + _MARK_CELLS // max(len(table.columns), 1))
+    cells = (cell for column in table.columns for cell in column[:rows].to_pylist() if isinstance(cell, str))
     marks = {_only_mark(number_readings(cell)) for cell in cells} - {None}
     return marks.pop() if len(marks) == 1 else None
 

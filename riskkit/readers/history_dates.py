@@ -95,7 +95,9 @@ def date_column(table: Table) -> int:
     ):
         if (found := next(candidates, None)) is not None:
             return found
-    raise InputError(f"{table.name} has no column of dates among {table.header}. Add one, headed 'date'.")
+    raise InputError(
+        f"{table.name} has no column of dates among {table.shown_header}. Add one, headed 'date'."
+    )
 
 
 def _periods(texts: list[str]) -> Dates | None:

@@ -60,3 +60,20 @@ def test_categories_in_parquet_obey_the_decimal_mark(path):
     row = ["2024-01-11", "2024-03-15", "1.250", "call", "1,5", "1,7"]
     pd.DataFrame([row], columns=QUOTE_HEADER, dtype="category").to_parquet(path)
     assert rk.read_quotes(path).strike.tolist() == [1250]
+
+
+@st.composite
+def price_rows(draw):
+    dates = pd.bdate_range(draw(days), periods=draw(st.integers(2, 15))).date
+    unit, level = draw(st.sampled_from([1, 100, 1000])), draw(st.integers(100, 2_000_000))
+    return [[date, (level + draw(st.integers(0, level // 50))) / unit] for date in dates]
+
+
+@pytest.mark.filterwarnings("ignore::riskkit.errors.DataWarning")  # of prices that happen not to move
+@seeded(150)
+@given(price_rows(), spellings, st.sampled_from(["close", "adj close", "price"]))
+def test_prices_in_any_spelling(path, rows, spelling, name):
+    assume(spelling.can_be_told(rows))
+    spelling.write(path, ["date", name], rows)
+    prices = read_or_answer(rk.read_prices, path, spelling)
+    assert [[day.date(), price] for day, price in prices.items()] == rows
