@@ -1,5 +1,7 @@
 """A file of returns in place of prices, and the arguments that `--read` passes on."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,7 @@ import pytest
 from riskkit.errors import InputError
 from riskkit.workbook import Chapter, cli, runner
 
+CASES = Path(__file__).parents[1] / "cases" / "prices"
 MONTHS = ",Mkt,RF\n202312,2.5,0.4\n202401,-10,0.4\n202402,0,0.4\n202403,4,0.4\n"
 
 
@@ -56,3 +59,24 @@ def test_the_command_passes_the_file_and_its_arguments(file, monkeypatch):
 def test_a_seven_day_year_however_the_dates_are_held(held):
     days = pd.date_range("2021-01-01", "2022-12-31")
     assert Chapter.sampling(pd.Series(np.ones(len(days)), held(days))) == (365, "day", "daily", "2021-2022")
+
+
+def test_returns_given_as_prices_are_sent_to_the_right_argument():
+    with pytest.raises(InputError, match="--returns FILE"):
+        Chapter("demo").load("sp500", prices=CASES / "returns-percent.csv")
+
+
+@pytest.mark.parametrize(
+    ("name", "argument", "first"), [("long-tickers", "ticker=BBB", 200.5), ("gbk", "encoding=gbk", 40.5)]
+)
+def test_a_ticker_and_an_encoding_reach_the_prices(name, argument, first, monkeypatch):
+    given = {}
+    monkeypatch.setattr(runner, "reproduce", lambda chapters, out, parameters, say: given.update(parameters))
+    cli.main(["reproduce", "malz", "--prices", str(CASES / f"{name}.csv"), "--read", argument])
+    assert Chapter("demo", read=given["read"]).load("sp500", prices=given["prices"]).iloc[0] == first
+
+
+def test_the_volatility_of_a_seven_day_market_counts_365_days():
+    chapter = Chapter("demo")
+    returns = np.log(chapter.load("sp500", prices=CASES / "seven-day.csv")).diff().iloc[1:]
+    assert returns.std() * np.sqrt(chapter.sampling(returns).per_year) == pytest.approx(0.38, abs=0.001)

@@ -23,6 +23,9 @@ def files(tmp_path_factory):
         pd.DataFrame({"date": dates, "close": 100 * np.exp(np.r_[0, steps.cumsum()])}).to_csv(
             folder / f"{name}.csv", index=False
         )
+        pd.DataFrame({"Fund": 100 * np.expm1(steps), "RF": 0.1}, dates[1:]).to_csv(
+            folder / f"{name}-returns.csv"
+        )
     market = rk.datasets.SimulatedMarket("2012-01-01", "2017-06-30")
     quotes = market.quotes(market.prices["2016-10":].index[::5], monthly=3, quarterly=2).assign(root="ACME")
     quotes[["strike", "bid", "ask", "spot"]] /= 25
@@ -34,7 +37,7 @@ def files(tmp_path_factory):
 
 def report(document, out, **parameters):
     """Run a chapter, check what must be true of every report, and return the text of its exhibits on the file."""
-    given = {name: str(path) for name, path in parameters.items()}
+    given = {name: value if name == "read" else str(value) for name, value in parameters.items()}
     assert runner.run_chapters(notebooks.select([document]), Folder(out), given, print) == {}
     notebook = notebooks.read(next((out / "notebooks").iterdir()))
     prose = "\n".join(cell.source for cell in notebook.cells if cell.cell_type == "markdown")
@@ -62,11 +65,18 @@ def report(document, out, **parameters):
     return text, prose
 
 
+def history(files, name):
+    """The coin is given by its prices, and the fund by its returns."""
+    if name == "coin":
+        return {"prices": files / "coin.csv"}
+    return {"returns": files / "fund-returns.csv", "read": {"column": "Fund", "percent": True}}
+
+
 @pytest.mark.parametrize(
     ("name", "adjective", "other"), [("coin", "daily", "month"), ("fund", "monthly", "daily")]
 )
 def test_malz_on_a_series_of_another_frequency(files, tmp_path, name, adjective, other):
-    text, _ = report("malz", tmp_path, prices=files / f"{name}.csv")
+    text, _ = report("malz", tmp_path, **history(files, name))
     statistics = pd.read_csv(tmp_path / "tables" / "malz" / "long-run-statistics.csv")
     assert statistics["RMS (% a year)"].item() == pytest.approx(72, rel=0.001)
     assert f"{adjective} log returns" in text
@@ -75,7 +85,7 @@ def test_malz_on_a_series_of_another_frequency(files, tmp_path, name, adjective,
 
 @pytest.mark.parametrize(("name", "period", "other"), [("coin", "day", "month"), ("fund", "month", "day")])
 def test_garcin_on_a_series_of_another_frequency(files, tmp_path, name, period, other):
-    text, _ = report("garcin", tmp_path, prices=files / f"{name}.csv")
+    text, _ = report("garcin", tmp_path, **history(files, name))
     assert f"one {period}'s loss" in text
     assert other not in text
 
