@@ -109,6 +109,8 @@ def number_readings(text: str) -> dict[str, float]:
     factor = 1.0
     if text.startswith("(") and text.endswith(")"):
         text, factor = text[1:-1], -1.0
+    elif text.endswith("-") and text[:1].isdigit():  # as accounting programs write a negative number
+        text, factor = text[:-1], -1.0
     if text.endswith("%"):
         text, factor = text[:-1], factor / 100
     text = text.strip()

@@ -16,7 +16,9 @@ _WIDEST_RANGE = 0.25  # of the price: on a typical day, even a coin's high and l
 _RANGE_IN_MOVES = 10  # a day's range is about twice its move; four assets at four levels are far wider apart
 _ENOUGH_ROWS = 20  # for the values to show which of two columns is the open
 _CLEARLY_LESS = 0.75  # a night's move against that of two days and a night, which is about twice as large
+_FEWEST_ROWS, _FAR_LESS = 5, 0.4  # in a short file, only a stark difference is no accident
 _SAME_FACTOR = 1e-3  # an adjusted close is rounded, so its ratio to the close wavers this much
+_STEADY = 0.1  # a price seldom moves by a tenth, even in a month; a turnover does on most days
 _OFTEN = 0.2  # of returns, about half are losses and half differ in sign from the one before
 _LEAST_SIGN_CHANGES = 3  # one spell of negative prices, as oil had in 2020, makes two
 
@@ -35,9 +37,10 @@ def returns_error(file: str, name: str) -> InputError:
     )
 
 
-def _night(opens: Array, closes: Array) -> float:
-    """The mean move from one day's close to the next day's open."""
-    return float(np.mean(np.abs(opens[1:] - closes[:-1])))
+def _is_steady(values: Array) -> bool:
+    """Whether the numbers move from row to row as a price does, and not as a turnover."""
+    moves = np.abs(np.diff(np.log(values[values > 0])))
+    return not moves.size or bool(np.median(moves) < _STEADY)
 
 
 def _close_within(high: int, low: int, samples: dict[int, Array]) -> int | None:
@@ -54,21 +57,23 @@ def _close_within(high: int, low: int, samples: dict[int, Array]) -> int | None:
     if len(inside) < 2 or np.median(top / bottom - 1) > _WIDEST_RANGE:
         return None
 
-    if rows.sum() >= _ENOUGH_ROWS:
-        opening, close = min(
-            itertools.permutations(inside, 2), key=lambda p: _night(inside[p[0]], inside[p[1]])
-        )
-        if np.mean(top - bottom) > _RANGE_IN_MOVES * np.mean(np.abs(np.diff(inside[close]))):
-            return None
-        if _night(inside[opening], inside[close]) < _CLEARLY_LESS * _night(inside[close], inside[opening]):
-            return close
-    opening, close = high - 1, high + 2  # the values do not tell, so only the usual order will do
-    if low != high + 1 or opening not in inside or close not in inside:
+    def night(pair: tuple[int, int]) -> float:
+        """The mean move from one day's close to the next day's open, if the pair is an open and a close."""
+        return float(np.mean(np.abs(inside[pair[0]][1:] - inside[pair[1]][:-1])))
+
+    best = min(itertools.permutations(inside, 2), key=night)
+    is_long = rows.sum() >= _ENOUGH_ROWS
+    is_one_asset = np.mean(top - bottom) <= _RANGE_IN_MOVES * np.mean(np.abs(np.diff(inside[best[1]])))
+    if is_long and not is_one_asset:
         return None
-    is_reversed = _night(inside[close], inside[opening]) < _CLEARLY_LESS * _night(
-        inside[opening], inside[close]
-    )
-    return None if is_reversed else close
+    share = _CLEARLY_LESS if is_long else _FAR_LESS
+    if is_one_asset and rows.sum() >= _FEWEST_ROWS and night(best) < share * night(best[::-1]):
+        return best[1]
+
+    usual = (high - 1, high + 2)  # the values do not tell, so only the usual order will do
+    if low != high + 1 or not inside.keys() >= set(usual):
+        return None
+    return None if night(usual[::-1]) < _CLEARLY_LESS * night(usual) else usual[1]
 
 
 def _is_adjusted(other: Array, close: Array) -> bool:
@@ -133,9 +138,9 @@ def close_column(history: History, mark: str | None) -> int:
     candidates = [i for i in numeric if not history_names.is_no_close(table.header[i])]
     if len(numeric) == 1 and (candidates or history_names.says_percent(table.header[numeric[0]])):
         return numeric[0]
-    # Beside a volume or a range, a "value" is the turnover.
     values = [i for i in numeric if key(table.header[i]) == "value"]
-    if len(values) == 1 and (candidates == numeric or (candidates == values and len(numeric) == 2)):
+    may_be_turnover = len(numeric) > 2 and candidates != numeric  # beside a volume or a range, and more
+    if len(values) == 1 and not may_be_turnover and _is_steady(history.sample(values[0], mark)):
         return values[0]
     if numeric and looks_like_returns(history.sample(numeric[0], mark)):
         raise returns_error(table.name, table.header[numeric[0]])

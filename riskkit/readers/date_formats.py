@@ -1,9 +1,11 @@
 """Dates of digits alone, such as 24/01/29 or 050314, whose order only the whole column can show."""
 
 import datetime
+import re
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from riskkit._spelling import full_year, month_end
 from riskkit.errors import InputError
@@ -16,6 +18,12 @@ _YEARLY = (360, 371)
 # The days from one row to the next, holidays allowed for: daily or weekly, monthly, quarterly, yearly.
 _RHYTHMS = ((1, 12), (25, 35), (85, 95), _YEARLY)
 _FAR_LONGER = 10  # days mistaken for months or years stretch a history 30 or 365 times
+
+
+def is_format(date_format: object) -> bool:
+    """Whether this is a text of `strptime`'s codes, with a year and with no code twice."""
+    codes = re.findall(r"%\w", date_format) if isinstance(date_format, str) else []
+    return len(set(codes)) == len(codes) and not {"%y", "%Y"}.isdisjoint(codes)
 
 
 def parse(text: str, date_format: str) -> datetime.date | None:
@@ -50,8 +58,8 @@ def valid_readings(texts: Sequence[str], formats: Sequence[str]) -> Readings:
     return readings
 
 
-def _steps(days: Dates) -> np.ndarray:
-    return np.diff(days).astype(int)
+def _steps(days: Dates) -> NDArray[np.int64]:
+    return np.diff(days).astype(np.int64)
 
 
 def _keeps(days: Dates, rhythm: tuple[int, int]) -> bool:

@@ -30,10 +30,10 @@ class _Candidate(NamedTuple):
 
 
 def _is_dated(row: list[str]) -> bool:
-    """Whether the row is a date or a month, followed by something."""
+    """Whether the row starts with a date, or has a month and a number."""
     if len(row) < 2:
         return False
-    return date_parts(row[0]) is not None or (period_end(row[0]) is not None and any(map(is_value, row[1:])))
+    return date_parts(row[0]) is not None or (any(map(is_value, row)) and any(map(period_end, row)))
 
 
 def _names_are_codes(row: list[str]) -> bool:
@@ -69,7 +69,7 @@ def find_header(name: str, rows: list[list[str]], vocabulary: Collection[str]) -
             break  # the header comes again, over more of the table or over another
         known = sum(key(cell) in vocabulary for cell in row)
         values = sum(map(is_value, row))
-        filled = sum(bool(cell.strip()) for cell in row)
+        filled = sum(bool(cell.strip(" \t-=")) for cell in row)  # a row of dashes names nothing
         is_words = not values and not data_rows and (filled > 1 or (filled == 1 and not row[0].strip()))
         if is_words or known >= max(values, 1) or (not data_rows and _names_are_codes(row)):
             best = max(best, _Candidate(known=known, filled=filled, position=position))

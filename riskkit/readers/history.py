@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from riskkit._calendar import as_timestamp
 from riskkit._checks import Array, floats, listing
@@ -73,6 +74,14 @@ def _only_table(
     return tables[0]
 
 
+def _with_plain_columns(table: Table) -> Table:
+    """Spell out pandas' own types in a Parquet file, such as its periods."""
+    for i, column in enumerate(table.columns):
+        if isinstance(column.type, pa.BaseExtensionType):
+            table = table.with_column(i, pa.array([str(cell) for cell in column.to_pandas()]))
+    return table
+
+
 def _first_block(table: Table, when: int) -> Table:
     """Leave out the tables that follow the first under titles of their own, as in Kenneth French's files.
 
@@ -120,6 +129,7 @@ def open_history(
     if not isinstance(path, str | Path) and not hasattr(path, "__fspath__"):
         raise InputError(f"path must name a file, not be a {type(path).__name__}. Save the table as CSV.")
     part, table = _only_table(path, max_bytes, sheet, column, encoding)
+    table = _with_plain_columns(table)
     position = _position(table, column)
     if position is not None:  # a name survives the choice of an asset, and a position does not
         column = table.header[position]
@@ -170,8 +180,9 @@ def to_series(history: History, column: int, values: Array, what: str) -> pd.Ser
         if clash.any():
             raise InputError(
                 f"{table.name}, line {lines[clash][0]}: a second, different {what} for "
-                f"{series.index[clash][0]:%Y-%m-%d}. Keep one series with one row a day, or, if a "
-                "spreadsheet has swapped day and month from some date on, stop before it with end=."
+                f"{series.index[clash][0]:%Y-%m-%d}. Keep one row a day, or choose an asset with "
+                "ticker=. If a spreadsheet has swapped day and month from some date on, stop before it "
+                "with end=."
             )
         warn(DataWarning, f"{table.name}: line {listing(lines[again].tolist())} repeat a day; left out.")
         series, lines = series[~again], lines[~again]

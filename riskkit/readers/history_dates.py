@@ -24,6 +24,7 @@ _SHORT = re.compile(r"\d\d?([-/.])\d\d?\1\d\d?(?: .*)?")
 _UTC = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d[\d:.]* ?(?:Z|UTC|\+00:?00)")
 _YEARS = (1600, 2100)
 _LEAST_DAY_COUNT = 3000  # anything smaller is more likely a row number
+_MATLAB_1900 = 693_962  # its count of days has six digits, like a packed date
 _DAYS_AHEAD = 31  # a month's row may be dated at its end
 
 
@@ -81,10 +82,15 @@ def date_column(table: Table) -> int:
 
     def may_be_counts(column: int) -> bool:
         name = table.header[column]
+        is_corner = any(
+            key(text) in DATE_NAMES for text in _head(table, column)
+        )  # yfinance: "Price", then "Date"
         is_known = history_names.close_rank(name) is not None or history_names.is_no_close(name)
         texts = [text for text in _head(table, column) if _NUMBER.fullmatch(text)]
         is_large = any(abs(float(text)) >= _YEARS[0] for text in texts)
-        return len(names) > 1 and not is_known and is_large and all(map(_WHOLE.fullmatch, texts))
+        return (
+            len(names) > 1 and (is_corner or not is_known) and is_large and all(map(_WHOLE.fullmatch, texts))
+        )
 
     for candidates in (
         filter(is_written, named),
@@ -160,10 +166,12 @@ def _numbers(texts: list[str], options: DateOptions, first_cell: str, file: str)
         return None
     if not (counts % 1).any() and counts.min() >= _YEARS[0] and counts.max() < _YEARS[1]:
         return np.array([f"{year:.0f}-12-31" for year in counts], "datetime64[D]")
-    has_leading_zero = any(text.startswith("0") for text in texts)
-    if not has_leading_zero and (days := _day_counts(counts, first_cell)) is not None:
+    is_short = all(len(text.partition(".")[0]) < 6 for text in texts)  # unlike 050314
+    if is_short and (days := _day_counts(counts, first_cell)) is not None:
         return days
     if (days := _packed_dates(counts, options.dayfirst, first_cell)) is not None:
+        return days
+    if counts.min() > _MATLAB_1900 and (days := _day_counts(counts, first_cell)) is not None:
         return days
     if (seconds := date_counts.unix_seconds(counts)) is not None:
         return date_counts.market_days(seconds, options.timezone, file)
@@ -177,14 +185,14 @@ def _as_told(cells: Cells, date_format: str, timezone: str | None, file: str) ->
     """The date of each distinct text, by the user's format."""
     days = np.full(len(cells.texts), "NaT", "datetime64[D]")
     counts = floats([number_readings(text).get(".", np.nan) for text in cells.texts])
-    if date_format in date_counts.ORIGINS:
+    if str(date_format) in date_counts.ORIGINS:
         is_count = np.abs(counts) < 1e6
         days[is_count] = date_counts.counted_days(counts[is_count], date_format)
     elif date_format == "unix":
         is_count = np.isfinite(counts)
         if is_count.any() and (seconds := date_counts.unix_seconds(counts[is_count])) is not None:
             days[is_count] = date_counts.market_days(seconds, timezone, file)
-    elif isinstance(date_format, str) and "%y" in date_format.lower():
+    elif date_formats.is_format(date_format):
         width = len(datetime.date(2000, 1, 1).strftime(date_format))
         padded = [text.zfill(width) if text.isdigit() else text for text in cells.texts]
         days[:] = [date_formats.parse(text, date_format) for text in padded]

@@ -66,7 +66,7 @@ def close_rank(name: str) -> int | None:
 
     An adjusted close comes first, since it has no false jumps at splits.
     """
-    whole, parts = key(name), words(name)
+    whole, parts = key(re.sub(r"\.\d+$", "", name)), words(name)  # pandas names a second "Close" "Close.1"
     if is_no_close(name) or is_return(name):
         return None
     tests = [

@@ -79,8 +79,14 @@ def _warn_if_implausible(place: str, returns: pd.Series, percent: bool) -> None:
         )
 
 
-def as_decimals(place: str, written: pd.Series, percent: bool | None, has_signs: bool) -> pd.Series:
-    """`place` names the column for messages. If its cells had % signs, `written` is in decimals already."""
+def as_decimals(
+    place: str, written: pd.Series, percent: bool | None, *, has_signs: bool, beside_percent: bool
+) -> pd.Series:
+    """Convert a column, which `place` names for messages.
+
+    If its cells had % signs, `written` is in decimals already. If it stands beside a column that can only be in
+    percent, then small numbers do not prove that it is in decimals.
+    """
     if has_signs:
         if percent is False:
             raise InputError(f"{place} has % signs, so it is in percent. Leave out percent=False.")
@@ -92,7 +98,7 @@ def as_decimals(place: str, written: pd.Series, percent: bool | None, has_signs:
         name = str(written.name)
         if "%" in name and _is_wild(written):
             return written / 100
-        if "%" not in name and _are_surely_decimals(written):
+        if "%" not in name and not beside_percent and _are_surely_decimals(written):
             return written
         raise _ask(place, written)
     returns = written / 100 if percent else written

@@ -85,7 +85,13 @@ def read_returns(
     values = _numbers(history, chosen, decimal)
     has_signs = _has_percent_signs(history, chosen, values)
     written = to_series(history, chosen, values, "return")
-    returns = as_decimals(place, written, None if percent is None else bool(percent), has_signs)
+    returns = as_decimals(
+        place,
+        written,
+        None if percent is None else bool(percent),
+        has_signs=has_signs,
+        beside_percent=percent is None and _has_percent_column(history),
+    )
     if history_names.says_log(name):
         warn(DataWarning, f"{place} is named as log returns, so they were converted to simple returns.")
         returns = pd.Series(np.expm1(returns.to_numpy()), returns.index, name=name)
@@ -129,6 +135,13 @@ def _numbers(history: History, column: int, decimal: str | None) -> Array:
         codes += _CRSP_CODES
     values = columns.numbers(table, column, decimal, columns.decimal_mark(table))
     return np.where(np.isin(values.round(4), codes), np.nan, values)
+
+
+def _has_percent_column(history: History) -> bool:
+    """Whether one of the first columns has a loss that as a decimal would be more than everything."""
+    mark = columns.decimal_mark(history.table)
+    samples = (history.sample(i, mark) for i in history.numeric_columns()[:_MOST_LISTED])
+    return any(((values < -1) & ~np.isin(values, _MISSING_CODES + _CRSP_CODES)).any() for values in samples)
 
 
 def _has_percent_signs(history: History, column: int, values: Array) -> bool:

@@ -56,18 +56,27 @@ def _spread(row: list[str], width: int) -> list[str]:
     return labels[1:]
 
 
-def _column_labels(table: Table, when: int) -> list[str] | None:
-    """Each column's ticker, if names repeat and a row beside the header tells them apart."""
-    counts = Counter(table.header)
-    repeated = [i for i, name in enumerate(table.header) if name and counts[name] > 1]
-    if not repeated:
-        return None
+def _with_merged_names(table: Table, when: int) -> Table:
+    """A spreadsheet writes "Close" once, across the cells of all the tickers under it."""
+    unnamed = [i for i in range(when + 1, len(table.header)) if not table.header[i]]
+    if any(row[i] for row in _rows_under_header(table, when) for i in unnamed):
+        return replace(table, header=_spread(table.header, len(table.header)))
+    return table
+
+
+def _column_labels(table: Table, when: int, ticker: str | None) -> list[str] | None:
+    """Each column's ticker, from a row beside the header that tells repeated names apart or has the ticker."""
+    width = len(table.header)
+    valued = [i for i, name in enumerate(table.header) if i != when and name and key(name) not in DATE_NAMES]
+    counts = Counter(table.header[i] for i in valued)
+    repeated = [i for i in valued if counts[table.header[i]] > 1]
     for row in [*_rows_under_header(table, when), *reversed(table.titles[-_LABEL_ROWS:])]:
-        labels = _spread(row, len(table.header))
-        valued = [i for i in repeated if key(table.header[i]) not in DATE_NAMES]
-        pairs = {(labels[i], table.header[i]) for i in valued if labels[i]}
-        if valued and len(pairs) == len(valued):
-            return [label if i in valued or (label and i != when) else "" for i, label in enumerate(labels)]
+        labels = _spread(row, width)
+        pairs = {(labels[i], table.header[i]) for i in repeated if labels[i]}
+        is_full = len(row) == width and all(row[i].strip() for i in valued)
+        has_ticker = ticker is not None and is_full and any(_mentions(row[i], ticker) for i in valued)
+        if (repeated and len(pairs) == len(repeated)) or has_ticker:
+            return labels
     return None
 
 
@@ -85,25 +94,42 @@ def _side_by_side(table: Table, when: int, labels: list[str], ticker: str | None
 def _distinct(table: Table, column: int, rows: NDArray[np.bool_]) -> list[str]:
     cells = table.cells(column)
     texts = (cells.texts[position] for position in np.unique(cells.codes[rows]))
-    return list(dict.fromkeys(text for text in texts if not is_missing(text)))
+    return list(dict.fromkeys(text for text in texts if text))
 
 
-def _ticker_columns(table: Table, when: int, dated: NDArray[np.bool_], dates_repeat: bool) -> list[int]:
-    """The columns named as tickers and, if the dates repeat, those of words that tell such rows apart."""
+def _ticker_columns(
+    table: Table, when: int, dated: NDArray[np.bool_], dates_repeat: bool, ticker: str | None
+) -> list[int]:
+    """The columns named as tickers and, if the dates repeat, others that tell such rows apart."""
     names = [key(name) for name in table.header]
-    found = [names.index(name) for name in TICKER_NAMES if name in names and names.index(name) != when]
-    found = [i for i in found if len(_distinct(table, i, dated)) < max(dated.sum(), 2) or dates_repeat]
+
+    def counts_rows(column: int) -> bool:
+        texts = _distinct(table, column, dated)
+        return len(texts) == dated.sum() > 1 and all(map(str.isdigit, texts))
+
+    named = [names.index(name) for name in TICKER_NAMES if name in names]
+    found = [i for i in named if i != when and not counts_rows(i)]
     if not dates_repeat:
         return found
     days = table.cells(when).codes[dated].astype(np.int64)
     for column in range(len(names)):
-        texts = _distinct(table, column, dated) if column != when and column not in found else []
+        if column == when or column in found:
+            continue
+        texts = [text for text in _distinct(table, column, dated) if not is_missing(text)]
         are_words = not any(is_value(text) or re.match(r"\d+:\d\d", text) for text in texts)
-        if len(texts) > 1 and are_words:
+        are_codes = ticker in texts and all(map(str.isdigit, texts)) and 2 * len(texts) <= len(days)
+        if len(texts) > 1 and (are_words or are_codes):
             pairs = days * len(table.cells(column).texts) + table.cells(column).codes[dated]
             if np.unique(pairs).size > np.unique(days).size:
                 found.append(column)
     return found
+
+
+def _rows_of(table: Table, column: int, ticker: str) -> NDArray[np.bool_]:
+    """A row without a ticker belongs to the one above, as under a merged cell."""
+    cells = table.cells(column)
+    labelled = np.where(cells.rows_where(bool), np.arange(len(cells.codes)), 0)
+    return cells.rows_where(lambda text: text == ticker)[np.maximum.accumulate(labelled)]
 
 
 def _one_under_another(table: Table, when: int, ticker: str | None) -> Table | None:
@@ -111,7 +137,7 @@ def _one_under_another(table: Table, when: int, ticker: str | None) -> Table | N
     days = table.cells(when)
     dated = days.rows_where(lambda text: re.search(r"\d", text))
     dates_repeat = np.unique(days.codes[dated]).size < dated.sum()
-    held = {i: _distinct(table, i, dated) for i in _ticker_columns(table, when, dated, dates_repeat)}
+    held = {i: _distinct(table, i, dated) for i in _ticker_columns(table, when, dated, dates_repeat, ticker)}
     several = [i for i, tickers in held.items() if len(tickers) > 1]
     if ticker is None and several and not dates_repeat:
         warn(
@@ -127,12 +153,13 @@ def _one_under_another(table: Table, when: int, ticker: str | None) -> Table | N
         return None
     chosen = _choose(table, held[column], ticker)
     others = [i for i in range(len(table.header)) if i not in held]
-    return _only_columns(table.take(table.cells(column).rows_where(chosen.__eq__)), others)
+    return _only_columns(table.take(_rows_of(table, column, chosen)), others)
 
 
 def one_asset(table: Table, when: int, ticker: str | None) -> Table:
     """Keep the dates, which are in column `when`, and the rows and columns of one asset."""
-    if (labels := _column_labels(table, when)) is not None:
+    table = _with_merged_names(table, when)
+    if (labels := _column_labels(table, when, ticker)) is not None:
         return _side_by_side(table, when, labels, ticker)
     if (rows := _one_under_another(table, when, ticker)) is not None:
         return rows

@@ -51,6 +51,14 @@ def test_the_close_is_known_by_its_values_in_any_language(save, order, step):
     assert_same(rk.read_prices(save(table[::step])), CLOSES)
 
 
+def test_a_week_of_stark_values_is_enough(save):
+    text = "d,a,b,c,e\n" + "".join(
+        f"2024-03-{day},{close},{opening},{max(close, opening) + 1},{min(close, opening) - 1}\n"
+        for day, opening, close in [(11, 50, 51), (12, 51, 53), (13, 53, 52), (14, 52, 55), (15, 55, 54)]
+    )
+    assert rk.read_prices(save(text)).tolist() == [51, 53, 52, 55, 54]
+
+
 def test_four_assets_are_no_open_high_low_and_close(save):
     table = pd.DataFrame(
         {
@@ -96,6 +104,18 @@ def test_a_value_beside_a_volume_may_be_the_turnover(save):
         rk.read_prices(save(pd.DataFrame({"Hinta": CLOSES, "Volume": 10, "Value": 10 * CLOSES})))
 
 
+def test_a_jumpy_value_is_a_turnover_in_any_language(save):
+    shares = np.resize([900, 400, 1500], 120)
+    with pytest.raises(InputError, match="column="):
+        rk.read_prices(save(pd.DataFrame({"Hinta": CLOSES, "Määrä": shares, "Value": shares * CLOSES})))
+    assert_same(rk.read_prices(save(pd.DataFrame({"Määrä": shares, "Value": CLOSES}))), CLOSES)
+
+
+def test_a_second_close_that_pandas_renamed_is_not_passed_over(save):
+    with pytest.raises(InputError, match=r"'Close', 'Close\.1'.*column="):
+        rk.read_prices(save(pd.DataFrame({"Close": OTHER["C"], "Close.1": CLOSES})))
+
+
 def test_crsp_marks_a_midpoint_with_a_minus(save):
     with pytest.warns(DataWarning, match="60 of the prices"):
         assert_same(rk.read_prices(save((CLOSES * np.resize([1, -1], 120)).rename("PRC"))), CLOSES)
@@ -130,6 +150,7 @@ SEVERAL = {
     "long by date": LONG.sort_values("Date").to_csv(index=False),
     "long in another language": LONG.rename(columns={"Ticker": "Osake"}).to_csv(index=False),
     "long with numbers": LONG.assign(PERMNO=np.repeat([10001, 10002], 120)).to_csv(index=False),
+    "named once": LONG.assign(Ticker=LONG["Ticker"].mask(LONG["Ticker"].duplicated())).to_csv(index=False),
     "own dates": "AAA US Equity,,,BBB US Equity,\nDate,PX_LAST,,Date,PX_LAST\n"
     + "".join(
         f"{day - pd.Timedelta(weeks=1):%Y-%m-%d},5,,{day:%Y-%m-%d},{close}\n" for day, close in CLOSES.items()
@@ -147,6 +168,18 @@ def test_several_assets_need_a_choice(save, layout):
         rk.read_prices(file, ticker="CCC")
 
 
+@pytest.mark.parametrize("table", [WIDE, WIDE.swaplevel(axis=1).sort_index(axis=1), pd.concat(PAIR)])
+def test_a_spreadsheets_merged_cells(tmp_path, table):
+    table.to_excel(tmp_path / "a.xlsx")
+    with pytest.raises(InputError, match="ticker="):
+        rk.read_prices(tmp_path / "a.xlsx")
+    assert_same(rk.read_prices(tmp_path / "a.xlsx", ticker="BBB"), CLOSES)
+
+
+def test_tickers_over_columns_of_different_names(save):
+    assert rk.read_prices(save(",AAA,BBB\nDate,Close,Last\n2024-03-11,1,2\n"), ticker="BBB").tolist() == [2]
+
+
 def test_a_ticker_and_a_column_together(save):
     file = save(WIDE)
     assert_same(rk.read_prices(file, ticker="BBB", column="Open"), BARS["O"])
@@ -156,6 +189,8 @@ def test_a_ticker_and_a_column_together(save):
 
 def test_tickers_that_are_numbers(save):
     assert_same(rk.read_prices(save(SEVERAL["long with numbers"]), ticker=10002), CLOSES)
+    coded = LONG.assign(Ticker=np.repeat([7203, 6758], 120)).rename(columns={"Ticker": "koodi"})
+    assert_same(rk.read_prices(save(coded), ticker=6758), CLOSES)
     assert_same(rk.read_prices(save(pd.DataFrame({7203: OTHER["C"], 6758: CLOSES})), ticker=6758), CLOSES)
 
 
@@ -199,6 +234,9 @@ def test_a_month_is_dated_at_its_end(save, form):
     ("text", "days"),
     [
         ("Quarter,X\n2023Q4,5\n2024Q1,6\n", ["2023-12-31", "2024-03-31"]),
+        ("X,Month\n5,2023-01\n6,2023-02\n", ["2023-01-31", "2023-02-28"]),
+        ("Price,Close\nTicker,X\nDate,\n45362,5\n45363,6\n", ["2024-03-11", "2024-03-12"]),
+        ("Date,X\n720103,5\n720104,6\n", ["1972-01-03", "1972-01-04"]),
         ("Year,X\n2022,5\n2023,6\n", ["2022-12-31", "2023-12-31"]),
         ("Date,X\n1871.09,5\n1871.1,6\n", ["1871-09-30", "1871-10-31"]),
         ("Year,Month,X\n2023,1,5\n2023,2,6\n", ["2023-01-31", "2023-02-28"]),
@@ -243,6 +281,12 @@ def test_stamps_in_utc_fall_on_the_markets_own_days(save, zone, hour, as_text):
     assert_same(rk.read_prices(file, timezone=zone), CLOSES)
 
 
+def test_periods_in_a_parquet_file(tmp_path):
+    monthly = CLOSES.resample("ME").last()
+    monthly.to_period().to_frame().to_parquet(tmp_path / "a.parquet")
+    assert_same(rk.read_prices(tmp_path / "a.parquet"), monthly)
+
+
 def test_a_market_that_opens_on_sundays_keeps_its_days(save):
     days = DAYS - pd.Timedelta(days=1)
     assert_same(
@@ -255,6 +299,7 @@ def test_a_market_that_opens_on_sundays_keeps_its_days(save):
     [
         ({"date_format": "iso"}, "date_format='iso' is unknown"),
         ({"date_format": "%d.%m.%Y"}, "does not fit"),
+        ({"date_format": "%Y%Y"}, "is unknown"),
         ({"timezone": "Tokyo"}, "timezone='Tokyo' is unknown"),
         ({"column": 0}, "from 1 to 2"),
         ({"column": 1}, "holds the dates"),
@@ -358,6 +403,11 @@ def test_units_in_doubt_are_asked_about(save, written):
         rk.read_returns(save(written))
 
 
+def test_small_returns_beside_percent_are_in_doubt(save):
+    with pytest.raises(InputError, match="percent="):
+        rk.read_returns(save(pd.DataFrame({"Stocks": 100 * RETURNS, "Bills": RETURNS})), column="Bills")
+
+
 def test_a_wrong_unit_is_noticed(save):
     with pytest.warns(DataWarning, match="pass percent=False"):
         rk.read_returns(save(RETURNS), percent=True)
@@ -383,6 +433,11 @@ def test_prices_are_no_returns(save, percent):
 def test_returns_are_no_prices(save):
     with pytest.raises(InputError, match="read_returns"):
         rk.read_prices(save(RETURNS))
+
+
+def test_a_row_of_dashes_and_a_minus_at_the_end(save):
+    file = save(",Mkt,RF\n-,-,-\n20240311,0.4,0.01\n20240312,1.2-,0.01\n")
+    assert rk.read_returns(file, percent=True).tolist() == pytest.approx([0.004, -0.012])
 
 
 def test_log_returns_become_simple(save):
