@@ -209,7 +209,7 @@ class SimulatedMarket:
                 columns = _quote(self.density(day, expiry), rng)
                 size = columns["strike"].size
                 when = {
-                    "date": np.full(size, day.to_datetime64()),
+                    "date": np.full(size, day.as_unit("us").to_datetime64()),
                     "expiry": np.full(size, expiry.to_datetime64()),
                 }
                 parts.append(when | columns | {"rate": np.full(size, self._rate[day])})
