@@ -1,5 +1,6 @@
 """The interest rate and the forward of each expiry of a day, from what was given and from put-call parity."""
 
+import contextlib
 import itertools
 import math
 from collections.abc import Iterable, Iterator
@@ -10,7 +11,7 @@ import numpy as np
 
 from riskkit._checks import floats
 from riskkit.errors import DataWarning, InputError, warn
-from riskkit.options import american, checks
+from riskkit.options import american, checks, stale_spot
 from riskkit.options.day import Day, Series
 from riskkit.options.lattice import Carry
 from riskkit.options.parity import MID_BIAS, implied_discount, implied_forward, rough_line
@@ -25,6 +26,7 @@ _SANE_RATES = (-0.03, 0.6)  # outside these, a rate from parity is noise
 _SHORT_CHAIN, _SHORT_FUTURE = 7 / 365, 0.25
 _LOOSE_INTEREST = 0.006  # of the price: the standard error of the interest to expiry that is warned of
 _FEWEST_PAIRS = 4
+_FIRST_EXPIRIES = 4  # those that may test the spot: in later ones, the yield and the tail blur it
 _NEIGHBOURS = 3  # expiries that lend their rate: the fewest whose median one bad expiry cannot move
 _LOOSE_FORWARD = 5e-4  # of the spot: pairs that disagree by more are trades made at different hours
 _SHORTEST_AMERICAN = 0.05  # years: in less, interest cannot be told from the premium for early exercise
@@ -99,6 +101,7 @@ class Market:
     def __init__(self, day: Day) -> None:
         self._day = day
         self._styles: dict[Any, Style] = {}
+        self._spot_gaps: dict[tuple[Any, bool], float | None] = {}
         self._rates: dict[tuple[Any, bool], tuple[float, float]] = {}
 
     def _with_pairs(self, expiries: Iterable[Any]) -> Iterator[Series]:
@@ -234,6 +237,19 @@ class Market:
                     "options are on a future, which pays none, pass futures=True; if not, futures=False.",
                 )
 
+    def _check_spot(self, series: Series, is_american: bool) -> None:
+        """For an expiry without parity. The first one that has deep options speaks for all with the same spot."""
+        for expiry in dict.fromkeys([*self._day.expiries[:_FIRST_EXPIRIES], series.expiry]):
+            if (key := (expiry, is_american)) not in self._spot_gaps:
+                self._spot_gaps[key] = None
+                with contextlib.suppress(InputError):  # reported when that expiry is asked for
+                    other = self._day.series(expiry)
+                    self._spot_gaps[key] = stale_spot.spot_gap(other, _forward_by_carry(other), is_american)
+            if (gap := self._spot_gaps[key]) is not None and self._day.series(expiry).spot == series.spot:
+                if gap:
+                    stale_spot.warn_of_gap(series.spot, gap)
+                return
+
     def pricing(self, series: Series) -> Pricing:
         """Find the spot, forward and discount of one expiry, and check them against its quotes."""
         contracts, pairs, years = series.contracts, series.pairs, series.years
@@ -260,6 +276,8 @@ class Market:
         terms = Terms(spot=series.spot, forward=forward, discount=discount, years=years)
         if has_rate:
             self._check_rate(series, terms, is_american)
+        if not pairs.strike.size:
+            self._check_spot(series, is_american)
         notes = [f"rate {rate:z.2%} {source}", f"forward from {origin}"]
         if contracts.futures:
             terms = FuturesTerms(spot=forward, forward=forward, discount=discount, years=years)

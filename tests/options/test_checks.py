@@ -60,6 +60,16 @@ def test_calls_alone_in_the_wrong_unit_break_their_bounds():
         Chain.from_quotes(scaled(table().query("kind == 'call'"), 1 / 250), rate=0.03, dividend_yield=0.01)
 
 
+@pytest.mark.parametrize("kind", ["call", "put"])
+@pytest.mark.parametrize("spot", [248.0, 252.0])
+def test_one_kind_alone_shows_a_stale_spot_by_its_deep_options(kind, spot):
+    quotes = pd.concat([table(days=3), table(days=182)]).query("kind == @kind")
+    terms = {"expiry": "2021-07-09", "rate": 0.03, "dividend_yield": 0.01}
+    Chain.from_quotes(quotes, **terms)
+    with pytest.warns(DataWarning, match=r"deep in the money.*spot=250\."):
+        Chain.from_quotes(quotes, spot=spot, **terms)
+
+
 def test_a_given_rate_is_compared_with_paritys():
     with pytest.raises(InputError, match=r"in percent.*rate=0\.0045"):
         Chain.from_quotes(table(rate=0.0045), rate=0.45)
