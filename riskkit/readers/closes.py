@@ -6,7 +6,7 @@ import numpy as np
 
 from riskkit._checks import Array, listing
 from riskkit._spelling import key
-from riskkit.errors import InputError
+from riskkit.errors import DataWarning, InputError, warn
 from riskkit.readers import history_names
 from riskkit.readers.history import History
 
@@ -127,10 +127,58 @@ def _by_name(history: History, numeric: list[int]) -> int | None:
     return best[0] if best else None
 
 
+def _is_another_asset(other: Array, close: Array) -> bool:
+    """Whether `other` is a price too, but one that neither stays near the close nor moves in step with it."""
+    rows = (other > 0) & (close > 0)
+    if rows.sum() < _FEWEST_ROWS or not _is_steady(other):
+        return False
+    ratios = np.log(other[rows] / close[rows])
+    apart, own, ours = (
+        np.median(np.abs(np.diff(x))) for x in (ratios, np.log(other[rows]), np.log(close[rows]))
+    )
+    return bool(own > 0 and apart > _FAR_LESS * ours and np.median(np.abs(ratios)) > _STEADY)
+
+
+def _warn_of_rivals(history: History, close: int, numeric: list[int], mark: str | None) -> None:
+    """A name can mislead: it may be a benchmark's, or stand beside an adjusted close in an unknown language."""
+    header = history.table.header
+    name, values = header[close], history.sample(close, mark)
+    for other in numeric[:_WIDEST_EXPORT]:
+        if other == close or history_names.is_no_close(header[other]):
+            continue
+        if not history_names.is_adjusted(name) and _is_adjusted(history.sample(other, mark), values):
+            looks = "the same closes, adjusted for splits and dividends"
+        elif history_names.names_more_than_a_close(name) and _is_another_asset(
+            history.sample(other, mark), values
+        ):
+            looks = "the prices of another asset"
+        else:
+            continue
+        warn(
+            DataWarning,
+            f"{history.table.name}: column {name!r} was read, but {header[other]!r} looks like {looks}. "
+            "Say which you mean with column=.",
+        )
+        return
+
+
+def warn_if_no_price(file: str, name: str, values: Array) -> None:
+    """Gross returns and log prices are positive and steady, so only their name gives them away."""
+    if history_names.says_log(name):
+        warn(DataWarning, f"{file}: column {name!r} is named as a logarithm. If it is one, apply numpy.exp.")
+    elif history_names.is_return(name) and np.median(np.abs(values - 1)) < _STEADY:
+        warn(
+            DataWarning,
+            f"{file}: column {name!r} is named as a return and stays near 1. If it holds gross returns, subtract "
+            "1 from the result, and do not take its changes.",
+        )
+
+
 def close_column(history: History, mark: str | None) -> int:
     """The position of the closes. `mark` is the decimal mark, if it is known."""
     table, numeric = history.table, history.numeric_columns()
     if (close := _by_name(history, numeric)) is not None:
+        _warn_of_rivals(history, close, numeric, mark)
         return close
     if (close := _by_values(history, numeric, mark)) is not None:
         return close

@@ -78,7 +78,9 @@ def find_header(name: str, rows: list[list[str]], vocabulary: Collection[str]) -
             if best.known > 1 or len(data_rows) > _ENOUGH_DATA:
                 break
     if not data_rows:
-        raise NoRowsError(f"{name} has no rows of dates and numbers. Check that it is the right file.")
+        raise NoRowsError(
+            f"{name} has no rows of dates and numbers. If it has numbers alone, add a column of dates."
+        )
     if best.position < 0:
         first = data_rows[0]
         return Header(

@@ -4,7 +4,10 @@ import re
 
 from riskkit._spelling import DATE_NAMES, key, keys
 
-_ADJUSTED = keys("adj adjusted ajusté ajustée ajustado ajustada aggiustata bereinigt bereinigter angepasst")
+_ADJUSTED = keys(
+    "adj adjusted ajusté ajustée ajustado ajustada aggiustata bereinigt bereinigter angepasst aangepast "
+    "düzeltilmiş justerad justeret justert skorygowany"
+)
 _ADJUSTED_NAMES = keys("adjclose adjustedclose closeadj adjprc adjprice")
 _ADJUSTED_SIGNS = keys("复权 復權 還原 調整後 수정")  # parts of a name, in scripts without spaces
 _CLOSE = keys(
@@ -79,6 +82,11 @@ def close_rank(name: str) -> int | None:
     return tests.index(True) if any(tests) else None
 
 
+def names_more_than_a_close(name: str) -> bool:
+    """Whether the name has a word besides those for a close, as "SPY Adj Close" has."""
+    return bool(words(name) - {*CLOSE_WORDS, *_ADJUSTED}) and key(name) not in CLOSE_WORDS
+
+
 def is_return(name: str) -> bool:
     """A "total return index" is a price, and a "change" is a return only if it is in percent."""
     parts = words(name)
@@ -89,6 +97,15 @@ def is_return(name: str) -> bool:
 
 def says_percent(name: str) -> bool:
     return "%" in name or not words(name).isdisjoint({"percent", "pct"})
+
+
+def says_loss(name: str) -> bool:
+    parts = words(name)
+    return not parts.isdisjoint({"loss", "losses"}) and parts.isdisjoint({"profit", "gain", "gains"})
+
+
+def says_cumulative(name: str) -> bool:
+    return not words(name).isdisjoint({"cumulative", "cum", "cumret", "ytd"})
 
 
 def says_log(name: str) -> bool:

@@ -98,5 +98,6 @@ def read_prices(
     prices = to_series(history, close, values, "price")
     if closes.looks_like_returns(floats(prices)):
         raise closes.returns_error(table.name, table.header[close])
+    closes.warn_if_no_price(table.name, table.header[close], floats(prices))
     history_faults.check_prices(table.name, prices)
     return prices

@@ -75,7 +75,7 @@ def _check_complete(table: Table, plan: Plan, fields: Fields, given: Mapping[str
     if missing := [name for name in needed if name not in fields and name not in given]:
         raise InputError(
             f"{table.name} does not give the {_in_words(missing, 'or')}.{remarks} "
-            f"Pass {_in_words([needed[name] for name in missing], 'and')}, "
+            f"Pass {_in_words([needed[name] for name in missing], 'and')} to read_quotes, "
             f"or say in columns= which of {table.shown_header} to read."
         )
 

@@ -82,6 +82,16 @@ def read_returns(
     name = history.table.header[chosen]
     place = f"{history.table.name}, column {name!r}"
 
+    if history_names.says_cumulative(name):
+        warn(
+            DataWarning,
+            f"{place} is named as a cumulative return. If it is one, each period's is (1 + result).pct_change().",
+        )
+    if history_names.says_loss(name):
+        warn(
+            DataWarning, f"{place} is named as losses. The measures take gains, so change the result's sign."
+        )
+
     values = _numbers(history, chosen, decimal)
     has_signs = _has_percent_signs(history, chosen, values)
     written = to_series(history, chosen, values, "return")

@@ -21,7 +21,9 @@ def _choose(table: Table, tickers: list[str], ticker: str | None) -> str:
     """The file's spelling of the ticker asked for. "BBB" will do for "BBB.X" or "BBB US Equity"."""
     shown = listing([repr(name) for name in tickers], _MOST_LISTED)
     if ticker is None:
-        raise InputError(f"{table.name} holds several assets: {shown}. Choose one with ticker=.")
+        has_strikes = any("strike" in name.lower() for name in table.header)
+        options = " If these are options, use read_quotes." * has_strikes
+        raise InputError(f"{table.name} holds several assets: {shown}. Choose one with ticker=.{options}")
     matches = [name for name in tickers if code(name) == code(ticker)]
     matches = matches or [name for name in tickers if code(re.split(r"[. ]", name)[0]) == code(ticker)]
     if len(matches) != 1:

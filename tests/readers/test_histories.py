@@ -95,6 +95,7 @@ def test_an_adjusted_close_under_an_unknown_name_is_pointed_out(save):
         ("終値", "調整後終値"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*another asset")  # which the wrong column here is
 def test_the_best_name_wins(save, wrong, right):
     assert_same(rk.read_prices(save(pd.DataFrame({wrong: OTHER["C"], right: CLOSES}))), CLOSES)
 
