@@ -146,7 +146,14 @@ def _warn_of_rivals(history: History, close: int, numeric: list[int], mark: str 
     for other in numeric[:_WIDEST_EXPORT]:
         if other == close or history_names.is_no_close(header[other]):
             continue
-        if not history_names.is_adjusted(name) and _is_adjusted(history.sample(other, mark), values):
+        is_unknown = (
+            history_names.close_rank(header[other]) is None
+        )  # a settlement price is near the close too
+        if (
+            is_unknown
+            and not history_names.is_adjusted(name)
+            and _is_adjusted(history.sample(other, mark), values)
+        ):
             looks = "the same closes, adjusted for splits and dividends"
         elif history_names.names_more_than_a_close(name) and _is_another_asset(
             history.sample(other, mark), values
