@@ -166,9 +166,14 @@ class Continuous(Law):
         for depth in (self.depth, 100.0, 33.0, 18.0):
             depths = min(depth, self.depth) * np.array([0.6, 0.8, 1.0])
             distances = side * (self.far_out(side, depths) - self.quantile(0.5))
-            if (np.diff(distances) >= 0).all():
+            if (np.diff(distances) >= 0).all() and not self._is_capped(side, depths[-1]):
                 break
         return depths, distances
+
+    def _is_capped(self, side: int, depth: float) -> bool:
+        """Whether an endless tail has stopped growing, as Student's t does at 1e100 in SciPy 1.15."""
+        near, far = self.far_out(side, depth * np.array([0.999, 1.0]))
+        return bool(near == far and np.isinf(self.source.ppf((1 + side) / 2)))
 
     def tail_shape(self, side: int) -> float:
         if np.isfinite(self.source.ppf((1 + side) / 2)):

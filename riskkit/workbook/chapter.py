@@ -222,7 +222,8 @@ class Chapter:
         )
         widget.observe(redraw, "value")
         without_kernel = {"text/plain": f"(Run this cell in JupyterLab for a slider: {name}.)"}
-        display(widget._repr_mimebundle_() | without_kernel, raw=True)
+        view = {"version_major": 2, "version_minor": 0, "model_id": widget.model_id}  # in ipywidgets 7 and 8
+        display({"application/vnd.jupyter.widget-view+json": view} | without_kernel, raw=True)
 
     def table(
         self,
