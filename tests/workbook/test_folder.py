@@ -155,6 +155,7 @@ def test_a_notebook_edited_in_such_a_build_is_the_users(release, tmp_path, capsy
     assert "would go: notebooks/0_start.ipynb." in capsys.readouterr().err
 
 
+@pytest.mark.skipif(pd.__version__.startswith("2."), reason="that version's notebooks needed pandas 3")
 def test_a_notebook_copied_from_the_released_version_still_runs(release, tmp_path, monkeypatch):
     monkeypatch.setattr(book, "build", lambda *_: None)
     assert main(["reproduce", str(release / "notebooks" / "2_malz.ipynb"), "--out", str(tmp_path)]) == 0
