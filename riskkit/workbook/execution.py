@@ -33,7 +33,10 @@ def own_kernel() -> Iterator[None]:
         spec = Path(folder, "kernels", "python3", "kernel.json")
         spec.parent.mkdir(parents=True)
         argv = [sys.executable, "-m", "ipykernel_launcher", "--log-level=CRITICAL", "-f", "{connection_file}"]
-        spec.write_text(json.dumps({"argv": argv, "display_name": "Python 3", "language": "python"}))
+        quiet = {"PYDEVD_DISABLE_FILE_VALIDATION": "1"}  # older kernels warn of their debugger at each start
+        spec.write_text(
+            json.dumps({"argv": argv, "env": quiet, "display_name": "Python 3", "language": "python"})
+        )
         os.environ["JUPYTER_PATH"] = folder
         try:
             yield
