@@ -47,6 +47,7 @@ def test_the_papers_tables_from_the_quotes_alone(tmp_path, monkeypatch):
 
     tables = out / "tables" / "leiss-nax"
     daily = pd.read_csv(tables / "daily.csv", index_col="date", parse_dates=["date", "expiry"])
+    daily.index = daily.index.as_unit("us")  # pandas 2 reads dates in nanoseconds
     nearest = quotes.groupby("date").expiry.min()
     gap = (nearest - nearest.index).dt.days
     in_sample = (gap >= 7) & ~nearest.index.isin(quotes.expiry)
