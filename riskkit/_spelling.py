@@ -150,8 +150,10 @@ def date_parts(text: str) -> DateParts | None:
 
 def full_year(year: int, years_ahead: int = 0) -> int:
     """A two-digit year is the latest one at most `years_ahead` from now."""
+    if year > 99:
+        return year
     latest = datetime.date.today().year + years_ahead
-    return year if year > 99 else latest - (latest - year) % 100
+    return latest - (latest - year) % 100
 
 
 def month_end(year: int, month: int) -> datetime.date:

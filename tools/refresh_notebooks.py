@@ -14,8 +14,9 @@ import nbformat
 from nbclient import NotebookClient
 
 from riskkit.datasets.cache import cache_folder, catalogue, is_cached
-from riskkit.workbook.execution import ONE_THREAD, own_kernel
+from riskkit.workbook.execution import ONE_THREAD
 from riskkit.workbook.notebooks import FOLDS, select
+from riskkit.workbook.papermill_job import own_kernel
 
 TAG = "public-data"
 WIDGET = "application/vnd.jupyter.widget-view+json"

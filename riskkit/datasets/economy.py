@@ -56,4 +56,5 @@ def black_scholes_economy(
         + generator.normal(0, noise, quotes)
     )
     columns = {"date": dates[-252:][day], "moneyness": moneyness, "days": days, "vol": vols, "spot": SPOT}
-    return pd.DataFrame(columns).assign(forward=SPOT * np.exp((RATE - YIELD) * days / 252), rate=RATE), prices
+    columns |= {"forward": SPOT * np.exp((RATE - YIELD) * days / 252), "rate": RATE}
+    return pd.DataFrame(columns, copy=False), prices

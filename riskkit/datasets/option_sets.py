@@ -41,7 +41,8 @@ def _decoded(paths: list[Path]) -> pd.DataFrame:
 def closing_trades() -> pd.DataFrame:
     """The ten files overlap. Their `model_price` is no market data, and `maturity` counts trading days."""
     raw = _decoded(list(files("spx-2008-2013").values())).drop_duplicates(["date", "option_symbol"])
-    symbol = raw["option_symbol"].astype(str).str.extract(r"([A-Z]+)(\d{6})")
+    codes, contracts = pd.factorize(raw["option_symbol"].astype(str), use_na_sentinel=False)
+    symbol = pd.Series(contracts).str.extract(r"([A-Z]+)(\d{6})").iloc[codes]
     names = {"strike_price": "strike", "market_price": "price", "underlying_price": "spot", "rf_rate": "rate"}
     quotes = raw.rename(columns=names)[[*names.values(), "dividend_yield"]].astype(float)
     return finish(

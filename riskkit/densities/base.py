@@ -1,7 +1,7 @@
 """The interface that every density shares, and the numerics that follow from a pdf alone."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -14,7 +14,7 @@ from riskkit._numerics import gauss, solve_increasing
 from riskkit.densities.diagnostics import Diagnostics
 from riskkit.densities.law import Grid
 from riskkit.densities.physical import Tilt
-from riskkit.densities.resampling import draw_prices
+from riskkit.densities.resampling import draw_prices, redrawn_chains
 from riskkit.densities.returns import Returns
 from riskkit.errors import DensityWarning, FitError, InputError, warn
 from riskkit.options.chain import Chain
@@ -26,6 +26,21 @@ if TYPE_CHECKING:
 
 # Of the way down to the lowest bid: a dearer put leaves the shortfall of the worst 1% open by half its size.
 _CHEAP_PUT = 0.005
+_BATCH = 32  # chains: all wait for the slowest search, so more gain nothing
+
+
+@dataclass(frozen=True)
+class Batched:
+    """An estimator whose search takes many chains in little more time than one, and fails on none."""
+
+    fit: "Callable[[Sequence[Chain]], list[Density]]"
+
+    def __call__(self, chain: Chain) -> "Density":
+        return self.fit([chain])[0]
+
+    def many(self, chains: Sequence[Chain]) -> list["Density"]:
+        batches = (chains[start : start + _BATCH] for start in range(0, len(chains), _BATCH))
+        return [density for batch in batches for density in self.fit(batch)]
 
 
 @dataclass(frozen=True)
@@ -114,10 +129,14 @@ class Density(ABC):
         return self._put(strike) + self.mean() - strike
 
     def _ppf(self, p: Array) -> Array:
-        edges = self.grid.edges
-        # The running maximum gives the first crossing where a negative pdf makes the CDF dip.
-        above = np.clip(np.searchsorted(np.maximum.accumulate(self.cdf(edges)), p), 1, edges.size - 1)
+        edges, reached = self.grid.edges, self._reached
+        above = np.clip(np.searchsorted(reached, p), 1, edges.size - 1)
         return solve_increasing(lambda x: (self._cdf(x) - p, self._pdf(x)), edges[above - 1], edges[above])
+
+    @cached_property
+    def _reached(self) -> Array:
+        """The CDF's running maximum at the edges. It gives the first crossing where a negative pdf makes a dip."""
+        return np.maximum.accumulate(self.cdf(self.grid.edges))
 
     @cached_property
     def grid(self) -> Grid:
@@ -268,10 +287,14 @@ class Density(ABC):
                 "Only a density fitted to a chain can be bootstrapped. Use fit_density(chain), or give "
                 "your own estimator's density a Fit(chain, estimator)."
             )
+        drawn = draw_prices(chain, self.smoothed_prices, draws, np.random.default_rng(rng))
+        copies = redrawn_chains(chain, drawn)
+        if isinstance(estimator, Batched):
+            return estimator.many(copies)
         fits, failure = [], None
-        for prices in draw_prices(chain, self.smoothed_prices, draws, np.random.default_rng(rng)):
+        for copy in copies:
             try:
-                fits.append(estimator(chain.with_prices(prices)))
+                fits.append(estimator(copy))
             except FitError as error:
                 failure = error
         if len(fits) < draws / 2:

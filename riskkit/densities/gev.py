@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from riskkit._checks import Array, floats
-from riskkit.densities.base import Density, Fit
+from riskkit.densities.base import Batched, Density, Fit
 from riskkit.densities.calibration import Weights, calibrate, is_inside, targets
 from riskkit.options.chain import Chain
 from riskkit.options.terms import Terms
@@ -159,7 +159,7 @@ def fit_gevs(chains: Sequence[Chain], weights: Weights = "equal") -> list[Densit
 
     (log_scale, shape), converged = calibrate(model, quotes, _STARTS)
     scales, shapes = (typical * np.exp(log_scale))[:, 0].tolist(), bounded_xi(shape)[0][:, 0].tolist()
-    refit = partial(fit_gev, weights=weights)
+    refit = Batched(partial(fit_gevs, weights=weights))
     return [
         GEV(chain.terms, scale, xi, Fit(chain, refit, converged=bool(ended and is_inside(xi, LARGEST_XI))))
         for chain, scale, xi, ended in zip(chains, scales, shapes, converged, strict=True)

@@ -10,7 +10,7 @@ from scipy.special import expit, ndtr, ndtri
 
 from riskkit._checks import Array, floats
 from riskkit._numerics import solve_increasing
-from riskkit.densities.base import Density, Fit
+from riskkit.densities.base import Batched, Density, Fit
 from riskkit.densities.calibration import Solution, Targets, Weights, calibrate, is_inside, targets
 from riskkit.densities.smile import normal_pdf
 from riskkit.options.black import undiscounted
@@ -100,7 +100,7 @@ def calibrate_lognormal(quotes: Targets) -> tuple[Array, Solution]:
 def fit_lognormals(chains: Sequence[Chain], weights: Weights = "equal") -> list[Density]:
     """Fit each chain on its own, in one search."""
     vols, solution = calibrate_lognormal(targets(chains, weights))
-    refit = partial(fit_lognormal, weights=weights)
+    refit = Batched(partial(fit_lognormals, weights=weights))
     fits = [Fit(c, refit, converged=bool(ended)) for c, ended in zip(chains, solution.converged, strict=True)]
     return [
         LognormalMixture(chain.terms, "lognormal", 1.0, chain.forward, vol * np.sqrt(chain.years), fit)
@@ -188,7 +188,7 @@ def fit_mixtures(chains: Sequence[Chain], weights: Weights = "equal") -> list[De
     quotes = targets(chains, weights)
     solution = calibrate_mixture(quotes)
     parts = two_components(solution.parameters, Scales.at(quotes, quotes.forward, quotes.years))
-    refit = partial(fit_mixture, weights=weights)
+    refit = Batched(partial(fit_mixtures, weights=weights))
     densities: list[Density] = []
     for row, chain in enumerate(chains):
         shares, means, widths = (part[:, row] for part in parts)

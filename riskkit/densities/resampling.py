@@ -1,6 +1,7 @@
 """Perturbed copies of a chain's prices, for the bootstrap."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -28,3 +29,13 @@ def draw_prices(
         prices = fitted + np.sign(uniform - 0.5) * (quotes.price - fitted)
     has_vol = (prices > intrinsic * (1 + 1e-12)) & (prices < ceiling) & (quotes.vol > 0)
     return floats(np.where(has_vol, prices, quotes.price))
+
+
+def redrawn_chains(chain: Chain, prices: Array) -> list[Chain]:
+    """`chain.with_prices` for each row of `prices`, with all the implied volatilities found in one call."""
+    priced = chain.cleaning.priced
+    copies = (
+        priced._replace(price=row, vol=vols)
+        for row, vols in zip(prices, priced.implied_vols(chain.terms, prices), strict=True)
+    )
+    return [replace(chain, cleaning=replace(chain.cleaning, priced=copy)) for copy in copies]

@@ -31,18 +31,20 @@ class StatePrices(SmileDensity):
     method = "kernel"
 
     def __init__(self, terms: Terms, moneyness: Array, vols: Array) -> None:
-        from scipy.interpolate import make_interp_spline
+        from scipy.interpolate import PPoly, make_interp_spline
 
         quoted = terms.forward * float(moneyness[0]), terms.forward * float(moneyness[-1])
         super().__init__(terms, Fit(quoted=quoted))
         self._k = np.log(moneyness)
-        self._spline = make_interp_spline(self._k, vols * np.sqrt(self.years), k=7)
+        spline = make_interp_spline(self._k, vols * np.sqrt(self.years), k=7)
+        self._typical, self._largest = float(spline.c.mean()), float(spline.c.max())
+        self._spline = PPoly.from_spline(spline)  # the same curve, and several times as quick to evaluate
 
     def _derivatives(self, k: Array) -> tuple[Array, Array, Array, Array]:
         inner = np.clip(k, self._k[0], self._k[-1])
         s, s1, s2, s3 = (self._spline(inner, order) for order in range(4))
         # However steeply the smile falls at its end, the extension must stay positive.
-        reach = np.sign(k - inner + 1e-300) * np.minimum(self._spline.c.mean(), s / (2 * np.abs(s1) + 1e-300))
+        reach = np.sign(k - inner + 1e-300) * np.minimum(self._typical, s / (2 * np.abs(s1) + 1e-300))
         fade, beyond = np.exp(-(k - inner) / reach), k != inner
         bends = np.where(beyond, -s1 * fade / reach, s2), np.where(beyond, s1 * fade / reach**2, s3)
         return s + s1 * reach * (1 - fade), s1 * fade, *bends
@@ -59,7 +61,7 @@ class StatePrices(SmileDensity):
         )
 
     def _edges(self) -> Array:
-        out = 18 * float(self._spline.c.max()) * np.linspace(0, 1, 61) ** 1.5
+        out = 18 * self._largest * np.linspace(0, 1, 61) ** 1.5
         return floats(
             self.forward * np.exp(np.unique(np.r_[self._k[0] - out, self._k[::2], self._k[-1] + out]))
         )

@@ -1,4 +1,4 @@
-"""GARCH(1,1) with Student's t shocks, fitted and simulated by `arch`."""
+"""GARCH(1,1) with Student's t shocks: which fits to believe, and their forecasts, simulated by `arch`."""
 
 import itertools
 import warnings
@@ -9,6 +9,7 @@ from scipy import special
 
 from riskkit._checks import Array, Seed, check_count, floats
 from riskkit.errors import FitError
+from riskkit.measures.garch_likelihood import Likelihood
 from riskkit.measures.sample import rank_among
 
 # Student's t can earn any likelihood by shrinking around a value that is repeated. In simulated thin markets
@@ -22,6 +23,7 @@ _COLLAPSED = 0.1  # of the median move; ordinary stocks stay several times above
 # a constant variance. The optimiser sometimes reports success at a point far worse than the latter.
 _TYPICAL = (0.05, 0.05, 0.9, 8.0)
 _CONSTANT = (1.0, 0.0, 0.0, 8.0)
+_SAME_LIKELIHOOD = 1e-6
 
 
 def _unchanged(gains: Array) -> tuple[np.ndarray, int]:
@@ -43,11 +45,17 @@ def _too_thin(still: np.ndarray, run: int) -> FitError:
     )
 
 
-def _maximised(model: Any, mean: float) -> Any:
+def _maximised(model: Any, scaled: Array) -> Any:
     """The first search that converges and does no worse than a constant variance, or None."""
+    mean = scaled.mean()
     typical, constant = np.array([mean, *_TYPICAL]), np.array([mean, *_CONSTANT])
     with warnings.catch_warnings(action="ignore"):  # `arch` resets the filters; convergence is checked here
         least = model.fix(constant).loglikelihood
+        if peak := Likelihood(scaled, model.volatility.backcast(scaled - mean)).maximum():
+            fit = model.fix(peak[0])
+            # The two differ where `arch` holds up a variance that dies away. It then makes the search itself.
+            if abs(fit.loglikelihood - peak[1]) < _SAME_LIKELIHOOD and fit.loglikelihood >= least:
+                return fit
         for start, tolerance in itertools.product([None, typical, constant], [1e-10, 1e-6]):
             fit = model.fit(
                 starting_values=start, disp="off", show_warning=False, tol=tolerance, options={"maxiter": 500}
@@ -76,7 +84,7 @@ class Garch:
         model = ConstantMean(
             scaled, volatility=GARCH(), distribution=StudentsT(seed=self._rng), rescale=False
         )
-        fit = _maximised(model, float(scaled.mean()))
+        fit = _maximised(model, scaled)
         if run >= _SHORTEST_HARMFUL_RUN:
             floor = _COLLAPSED * np.median(np.abs(scaled[~still]))
             if fit is None or fit.conditional_volatility.min() < floor:

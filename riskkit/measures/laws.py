@@ -144,8 +144,8 @@ class Continuous(Law):
 
     def __init__(self, source: Any, depth: float) -> None:
         self.source, self.depth = source, depth  # ppf is trusted down to a probability of exp(-depth)
-        self.lowest = float(source.ppf(0.0))
-        if np.isnan(source.ppf(0.5)) or np.ndim(source.ppf(0.5)):
+        self.lowest, median = float(source.ppf(0.0)), source.ppf(0.5)
+        if np.isnan(median) or np.ndim(median):
             raise InputError("The distribution has no median. Give it one valid value for each parameter.")
 
     def quantile(self, p: float) -> float:

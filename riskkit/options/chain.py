@@ -134,7 +134,7 @@ class Chain:
     @cached_property
     def used(self) -> Quotes:
         """`quotes` as plain arrays, with `sign` (+1 for a call) in place of `kind`. Faster, inside a fit."""
-        return self.cleaning.priced.take(self.cleaning.reasons == Reason.KEPT)
+        return self.cleaning.priced.take(self.cleaning.reasons == Reason.KEPT.value)
 
     @property
     def quotes(self) -> pd.DataFrame:

@@ -66,7 +66,7 @@ def _by_mids(quotes: Quotes) -> tuple[Quotes, Reasons]:
         Reason.NO_BID: ~(bid > 0),
     }
     reasons = _first_fault(faults, bid.size)
-    quotes, kept = quotes._replace(price=(bid + ask) / 2), reasons == Reason.KEPT
+    quotes, kept = quotes._replace(price=(bid + ask) / 2), reasons == Reason.KEPT.value
     is_one_price_twice = kept.any() and median((ask - bid)[kept]) == 0
     return _without_spreads(quotes) if is_one_price_twice else quotes, reasons
 
@@ -89,7 +89,7 @@ def screen(quotes: Quotes) -> tuple[Quotes, Reasons]:
     """Choose between mids and prices, and give the reasons that need no forward."""
     has_mids = (quotes.ask > 0).any() or not (quotes.price > 0).any()
     quotes, reasons = _by_mids(quotes) if has_mids else _by_prices(quotes)
-    good = np.flatnonzero(reasons == Reason.KEPT)
+    good = np.flatnonzero(reasons == Reason.KEPT.value)
     strike, sign = quotes.strike[good], quotes.sign[good]
     again = (strike[1:] == strike[:-1]) & (sign[1:] == sign[:-1])
     reasons[good[1:][again]] = Reason.DUPLICATE
@@ -99,8 +99,8 @@ def screen(quotes: Quotes) -> tuple[Quotes, Reasons]:
 def _outside_bounds(quotes: Quotes, terms: Terms) -> Reasons:
     """A price has an implied volatility only if it lies between the intrinsic value and the upper bound."""
     too_dear = quotes.price >= terms.discount * np.where(quotes.sign > 0, terms.forward, quotes.strike)
-    bound = np.where(too_dear, Reason.ABOVE_THE_UPPER_BOUND, Reason.NOT_ABOVE_INTRINSIC_VALUE)
-    return np.where(quotes.vol > 0, Reason.KEPT, bound)
+    bound = np.where(too_dear, Reason.ABOVE_THE_UPPER_BOUND.value, Reason.NOT_ABOVE_INTRINSIC_VALUE.value)
+    return np.where(quotes.vol > 0, Reason.KEPT.value, bound)
 
 
 def _needlessly_in_the_money(quotes: Quotes, kept: NDArray[np.bool_], forward: float) -> NDArray[np.bool_]:
@@ -117,12 +117,14 @@ def _needlessly_in_the_money(quotes: Quotes, kept: NDArray[np.bool_], forward: f
 def judge(quotes: Quotes, terms: Terms) -> Reasons:
     """Give the reasons that need the forward, for quotes that have passed `screen` and have their `vol`."""
     reasons = _outside_bounds(quotes, terms)
-    reasons[_needlessly_in_the_money(quotes, reasons == Reason.KEPT, terms.forward)] = Reason.IN_THE_MONEY
+    reasons[_needlessly_in_the_money(quotes, reasons == Reason.KEPT.value, terms.forward)] = (
+        Reason.IN_THE_MONEY
+    )
 
     # An option in the money stands for its twin through parity, and like the twin it needs a bid to be of use.
     worthless = quotes.bid <= terms.discount * quotes.sign * (terms.forward - quotes.strike)
-    reasons[worthless & (reasons == Reason.KEPT)] = Reason.NOT_ABOVE_INTRINSIC_VALUE
+    reasons[worthless & (reasons == Reason.KEPT.value)] = Reason.NOT_ABOVE_INTRINSIC_VALUE
 
-    kept = reasons == Reason.KEPT
+    kept = reasons == Reason.KEPT.value
     reasons[kept] = tradable_arbitrage(quotes.take(kept), terms.forward, terms.discount)
     return reasons

@@ -120,6 +120,9 @@ class Day:
         check_table(quotes)
         self._columns = set(quotes.columns.tolist())
         self.table, self._root = quotes, root
+        self._objects: dict[
+            str, NDArray[np.object_]
+        ] = {}  # columns of the `table`, since pandas is slow to index
         self._choose_day(date)
         self.expiries = np.unique(self.expiry)
 
@@ -149,6 +152,7 @@ class Day:
             dates = dates if weekends else quote_days(dates)
             self.date = choose(np.unique(dates), date, "date")
             self.table, expiry = self.table[dates == self.date], expiry[dates == self.date]
+            self._objects.clear()
         self.expiry = expiry if weekends else last_trading_day(expiry)
 
         self._hours = self._numbers("hours") if "hours" in self._columns else None
@@ -187,7 +191,9 @@ class Day:
         """The first value that a column has in these rows, or None."""
         if name not in self._columns:
             return None
-        values = np.asarray(self.table[name].array[rows], object)
+        if name not in self._objects:
+            self._objects[name] = np.asarray(self.table[name].array, object)
+        values = self._objects[name][rows]
         return next(iter(values[~pd.isna(values)]), None)
 
     def _stated(self, name: str, rows: NDArray[np.intp]) -> float:

@@ -17,7 +17,10 @@ ROUNDING = 1e-9
 
 
 class Reason(IntEnum):
-    """Why a row is not in the fit. `Chain.dropped` shows its `words`."""
+    """Why a row is not in the fit. `Chain.dropped` shows its `words`.
+
+    Arrays are compared with a member's `value`, since NumPy is several times as slow with the member itself.
+    """
 
     KEPT = 0
     ANOTHER_ROOT = 1

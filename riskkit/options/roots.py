@@ -22,7 +22,7 @@ _SAME_LEVEL = 0.05  # roots whose parity puts the underlying further apart than 
 
 def _priced(quotes: Quotes) -> Quotes:
     screened, reasons = screen(quotes)
-    return screened.take(reasons == Reason.KEPT)
+    return screened.take(reasons == Reason.KEPT.value)
 
 
 def _is_binary(quotes: Quotes, spot: float) -> bool:

@@ -182,10 +182,10 @@ class Chapter:
         figure, stamp = plt.gcf(), self._stamp(data)
         record = {"kind": "figure", "exhibit": exhibit, "title": title + (f" [{stamp}]" if stamp else "")}
         style.finish(figure, f"{exhibit}. {title}".replace("$", r"\$"), stamp.replace("$", r"\$"))
+        style.settle_layout(figure)
         picture = _picture(figure, "png", metadata={"Software": None})
         plt.close(figure)
         if self._folder and save:
-            figure.set_layout_engine("none")  # the layout is settled: do not pay for it twice more
             self._save(record, *(_picture(figure, suffix, dpi=150) for suffix in records.SUFFIXES["figure"]))
         bundle = {"image/png": picture, "text/plain": f"{exhibit}. {title}"}
         return {"bundle": bundle, "metadata": {records.KEY: record}}

@@ -9,10 +9,11 @@ from typing import Any
 from riskkit._checks import listing
 from riskkit.errors import InputError
 from riskkit.workbook import book, notebooks, records, report
-from riskkit.workbook.execution import Execution, declared_parameters
+from riskkit.workbook.execution import Execution
 from riskkit.workbook.folder import PROMISE, Folder, files_under
 from riskkit.workbook.interrupts import uninterrupted
 from riskkit.workbook.notebooks import document_of
+from riskkit.workbook.papermill_job import declared_parameters
 
 Say = Callable[[str], None]
 
@@ -119,19 +120,28 @@ def longest_first(chapters: Sequence[Path]) -> list[Path]:
     return sorted(chapters, key=lambda chapter: place.get(document_of(chapter), -1))
 
 
+def _cores_for_each(chapters: int) -> int:
+    """Many chapters keep every core busy to the end, and extra workers would only cost their start."""
+    import joblib
+
+    cores = int(joblib.cpu_count())
+    return -(-cores // _AT_ONCE) if chapters > 2 * _AT_ONCE else cores
+
+
 def _finished_runs(
     chapters: Sequence[Path], folder: Folder, parameters: Mapping[str, Any], say: Say
 ) -> Generator[Execution, None, None]:
     """Yield each chapter as it ends. However this ends, nothing is left running and no stage is left behind."""
     waiting = list(enumerate(longest_first(chapters), 1))
     running: list[Execution] = []
+    cores = _cores_for_each(len(chapters))
     with contextlib.ExitStack() as stack:
         while waiting or running:
             while waiting and len(running) < _AT_ONCE:
                 number, chapter = waiting.pop(0)
                 say(f"[{number}/{len(chapters)}] {document_of(chapter)}")
                 with uninterrupted():
-                    running.append(Execution(chapter, folder, parameters))
+                    running.append(Execution(chapter, folder, parameters, cores))
                     stack.callback(running[-1].close)
             for run in [run for run in running if run.is_done()]:
                 running.remove(run)

@@ -56,6 +56,14 @@ def percent(*axes: Axis) -> None:
         axis.set_major_formatter(FuncFormatter(lambda x, _: f"{round(100 * x, 8) + 0:g}%".replace("-", "−")))
 
 
+def settle_layout(figure: Figure) -> None:
+    """Lay the figure out once and for all. With any engine, even "none", Matplotlib draws each file twice."""
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+    with plt.rc_context({"figure.constrained_layout.use": False, "figure.autolayout": False}):
+        figure.set_layout_engine(None)
+
+
 def finish(figure: Figure, title: str, stamp: str) -> None:
     """Add the title and the stamp, and gather the labels in one legend under the axes, clear of the data."""
     entries: dict[str, Any] = {}

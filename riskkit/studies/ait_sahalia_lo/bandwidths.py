@@ -12,6 +12,15 @@ from riskkit.errors import InputError
 MONEYNESS_CONSTANT, MATURITY_CONSTANT, RETURN_CONSTANT = 1.41, 1.40, 1.10
 
 
+def bell(z: Array, out: Array | None = None) -> Array:
+    """exp(-z² / 2). A floor keeps its products clear of subnormal numbers, on which processors crawl."""
+    exponent = np.multiply(z, z, out=out)
+    exponent *= -0.5
+    exponent[exponent < -200] = -200
+    return floats(np.exp(exponent, out=exponent))
+
+
+@cache
 def polynomial(order: int, derivative: int = 0) -> Array:
     """Coefficients of P, where that derivative of the kernel is P(z) times the normal density."""
     if order not in (2, 4):

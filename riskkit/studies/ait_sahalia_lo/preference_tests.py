@@ -98,16 +98,17 @@ def _run(
     carry = np.log(surface.panel["forward"] / surface.panel["spot"]).sum() / surface.days.sum()
     history = History(prices, surface.panel["date"].max(), window, int(bins.days[-1]))
 
-    def past(density: Callable[[Array, int, int], Array]) -> Array:
-        log_moneyness = np.log(bins.moneyness)
-        return np.stack([density(log_moneyness + carry * t, int(t), order - 2) for t in bins.days], axis=-1)
+    def past(density: Callable[[Array, int, int], Array], at: Array) -> Array:
+        return np.stack(
+            [density(np.log(at[:, 0]) + carry * t, int(t), order - 2) for t in bins.days], axis=-1
+        )
 
-    def curve(neutral: tuple[Array, ...], returns: Array) -> Array:
-        return neutral[0] - returns[0] / column if order == 2 else aversion(column, neutral, returns)
+    def curve(neutral: tuple[Array, ...], returns: Array, at: Array) -> Array:
+        return neutral[0] - returns[0] / at if order == 2 else aversion(at, neutral, returns)
 
     # Estimate both densities in every bin.
     neutral = state_prices(column, years, surface.derivatives(bins.moneyness, bins.days, widths))
-    returns = past(history.density)
+    returns = past(history.density, column)
     density, _, sensitivity = neutral
 
     # Trim the edges, and the bins with too few quotes or too little probability.
@@ -126,7 +127,7 @@ def _run(
         centred = gaps - (gaps @ weights / weights.sum())[..., None] if null is None else gaps
         return centred**2 @ weights
 
-    observed = curve(neutral, returns)[keep]
+    observed = curve(neutral, returns, column)[keep]
     if null is None:
         constant, distance = float(observed @ weights / weights.sum()), float(distance_of(observed))
     elif callable(null):
@@ -143,10 +144,11 @@ def _run(
     )
     bootstrap_pvalue = np.nan
     if draws:
-        generator = np.random.default_rng(rng)
-        smiles = surface.resampled(bins.moneyness, bins.days, widths, draws=draws, block=block, rng=generator)
-        histories = past(history.resampler(draws, block, generator))
-        redrawn = curve(state_prices(column, years, smiles), histories)[:, keep]
+        generator, needed = np.random.default_rng(rng), keep.any(axis=1)
+        at = column[needed]
+        smiles = surface.resampled(at[:, 0], bins.days, widths, draws=draws, block=block, rng=generator)
+        histories = past(history.resampler(draws, block, generator), at)
+        redrawn = curve(state_prices(at, years, smiles), histories, at)[:, keep[needed]]
         # A redrawn panel can miss a bin's maturity altogether; that bin then adds nothing.
         noise = np.nan_to_num(redrawn - pd.DataFrame(redrawn).median().to_numpy(), posinf=0, neginf=0)
         bootstrap_pvalue = float((1 + (distance_of(noise) >= distance).sum()) / (1 + draws))

@@ -8,15 +8,16 @@ import pandas as pd
 
 from riskkit._checks import Array, check_count, check_positive, floats
 from riskkit._numerics import block_indices
-from riskkit.densities.smile import normal_pdf
 from riskkit.errors import InputError
 from riskkit.measures.dates import index_of
 from riskkit.studies.ait_sahalia_lo import bandwidths as rules
+from riskkit.studies.ait_sahalia_lo.condensing import condensed
 
 #: Daily closes, or a function from trading days to the known SciPy distribution of the log return.
 Past: TypeAlias = pd.Series | Callable[[int], Any]
 
 _BINS = 200
+_MANY = 4000  # returns, from which it pays to condense them
 
 
 class History:
@@ -53,11 +54,15 @@ class History:
         )
 
     def density(self, u: Array, days: int, derivative: int) -> Array:
-        """The density of the log return u and its slope, at the bandwidth for that derivative."""
+        """The density of the log return u, at the bandwidth for `derivative`. If that is 1, its slope follows."""
         if self.law is not None:
             pdf = self.law(days).pdf
-            return floats([pdf(u), (pdf(u + 1e-6) - pdf(u - 1e-6)) / 2e-6])
-        return floats(self._bumps(u, self.returns(days), self.bandwidth(days, derivative)).mean(axis=-1))
+            return floats([pdf(u), (pdf(u + 1e-6) - pdf(u - 1e-6)) / 2e-6] if derivative else [pdf(u)])
+        returns, width = self.returns(days), self.bandwidth(days, derivative)
+        if returns.size < _MANY:
+            return floats(self._bumps(u, returns, width, derivative).mean(axis=-1))
+        blocks = condensed(returns, width, lambda rows: np.full((1, rows.size), 1 / returns.size))
+        return floats(sum(self._bumps(u, points, width, derivative) @ share for points, (share,) in blocks))
 
     def standard_error(self, density: Array, days: int, derivative: int) -> Array:
         """Proposition 2, and equation A.15 for the slope. Both ignore that the returns overlap."""
@@ -67,10 +72,13 @@ class History:
         return floats(np.sqrt(density * rules.kernel_constants(2, derivative)[0] / rate))
 
     @staticmethod
-    def _bumps(u: Array, centres: Array, width: float) -> Array:
-        z = (u[:, None] - centres) / width
-        bump = normal_pdf(np.clip(z, -20, 20)) / width
-        return np.array([bump, -z / width * bump])
+    def _bumps(u: Array, centres: Array, width: float, derivative: int) -> Array:
+        z = np.subtract.outer(u / width, centres / width)
+        bumps = np.empty((1 + derivative, *z.shape))
+        np.divide(rules.bell(z), width * np.sqrt(2 * np.pi), out=bumps[0])
+        if derivative:
+            np.multiply(z / -width, bumps[0], out=bumps[1])
+        return bumps
 
     def resampler(
         self, draws: int, block: int, rng: np.random.Generator
@@ -92,7 +100,8 @@ class History:
             low, step = returns.min(), np.ptp(returns) / (_BINS - 1)
             cells = np.rint((returns - low) / step).astype(int) + _BINS * np.arange(draws)[:, None]
             shares = np.bincount(cells.ravel(), minlength=draws * _BINS).reshape(draws, _BINS) / self.window
-            bumps = self._bumps(u, low + step * np.arange(_BINS), self.bandwidth(days, derivative))
+            width = self.bandwidth(days, derivative)
+            bumps = self._bumps(u, low + step * np.arange(_BINS), width, derivative)
             return floats(shares @ bumps.transpose(0, 2, 1))
 
         return density

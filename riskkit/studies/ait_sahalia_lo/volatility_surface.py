@@ -1,5 +1,7 @@
 """Aït-Sahalia and Lo's implied volatility surface: one kernel regression for a whole panel (equation 3.6)."""
 
+from collections.abc import Hashable
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -14,6 +16,7 @@ from riskkit.studies.ait_sahalia_lo import bandwidths as rules
 from riskkit.studies.ait_sahalia_lo.kernel_regression import Smoother
 
 _DEGREES = {"nadaraya-watson": 0, "local-polynomial": 2}
+_SUMS_KEPT = 4
 
 
 class KernelSurface:
@@ -66,6 +69,19 @@ class KernelSurface:
             raise InputError(
                 "The panel needs several strikes and maturities. For one expiry, use fit_density."
             )
+        self._recent: dict[Hashable, Array] = {}
+
+    def _powers_of_vol(self, count: int) -> Array:
+        """The first few of 1, vol and vol²."""
+        return np.array([np.ones(self._vol.size), self._vol, self._vol * self._vol][:count])
+
+    def _sums(self, smoother: Smoother, moneyness: Array, days: Array, powers: int) -> Array:
+        """The last few are kept, since an estimate, its error, its band and its tests ask for the same sums."""
+        key = (*smoother.widths, *smoother[1:], moneyness.tobytes(), days.tobytes(), powers)
+        if (sums := self._recent.get(key)) is None:
+            sums = smoother.sums(moneyness, days, self.moneyness, self.days, self._powers_of_vol(powers))
+            self._recent = dict([*self._recent.items(), (key, sums)][-_SUMS_KEPT:])
+        return sums
 
     def bandwidths(self, derivative: int = 2) -> tuple[float, float]:
         """In moneyness and in days, by rule A.2, for estimating that derivative of the smile."""
@@ -95,9 +111,7 @@ class KernelSurface:
         grid = np.atleast_1d(floats(moneyness)), np.atleast_1d(floats(days))
         check_positive(bandwidths=bandwidths or 1)
         smoother = Smoother(bandwidths or self.bandwidths(), self._orders, self._degree)
-        sums = smoother.sums(
-            *grid, self.moneyness, self.days, np.array([np.ones(self.moneyness.size), self._vol])
-        )
+        sums = self._sums(smoother, *grid, 2)
         return smoother.solve(sums) + self._outside(*grid)
 
     def vol(self, moneyness: ArrayLike, days: ArrayLike) -> Array:
@@ -110,17 +124,14 @@ class KernelSurface:
         """The conditional variance s² (equation A.1) and the density π of the regressors."""
         size = self.moneyness.size
         across, along = (rules.bandwidth(constant, deviation, size, 2) for deviation in self.deviations)
-        centred = self._vol - self._vol.mean()
-        moments = Smoother((across, along), derivatives=0).sums(
-            moneyness, days, self.moneyness, self.days, centred ** np.arange(3)[:, None]
-        )
+        moments = self._sums(Smoother((across, along), derivatives=0), moneyness, days, 3)
         count, first, second = np.moveaxis(moments[0, :, 0], 1, 0)
-        weight = Smoother(widths, derivatives=0).sums(
-            moneyness, days, self.moneyness, self.days, np.ones((1, size))
-        )[0, :, 0, 0]
-        return np.maximum(second / count - (first / count) ** 2, 0), weight / (
-            2 * np.pi * size * widths[0] * widths[1]
-        )
+        if self._orders == (2, 2):  # the estimate's own sums hold the weight
+            sums = self._sums(Smoother(widths, self._orders, self._degree), moneyness, days, 2)
+        else:
+            sums = self._sums(Smoother(widths, derivatives=0), moneyness, days, 1)
+        crowding = sums[0, :, 0, 0] / (2 * np.pi * size * widths[0] * widths[1])
+        return np.maximum(second / count - (first / count) ** 2, 0), crowding
 
     def constants(self, derivative: int) -> tuple[float, float]:
         """Products of the two kernels' constants. Away from the edges, a local quadratic acts as order 4."""
@@ -163,21 +174,13 @@ class KernelSurface:
         check_count(20, draws=draws)
         check_count(block=block)
         grid = np.atleast_1d(floats(moneyness)), np.atleast_1d(floats(days))
-        dates = self.panel.groupby("date").indices
+        date, dates = pd.factorize(self.panel["date"], sort=True, use_na_sentinel=False)
         if len(dates) < 3 * block:
             raise InputError(
                 f"Blocks of {block} days need a panel of {3 * block}, and it has {len(dates)}. Lower block=."
             )
-        smoother, values = (
-            Smoother(bandwidths or self.bandwidths(), self._orders, self._degree),
-            np.array([np.ones(self.moneyness.size), self._vol]),
-        )
-        by_day = np.array(
-            [
-                smoother.sums(*grid, self.moneyness[rows], self.days[rows], values[:, rows])
-                for rows in dates.values()
-            ]
-        )
+        smoother = Smoother(bandwidths or self.bandwidths(), self._orders, self._degree)
+        by_day = smoother.sums_by_date(*grid, self.moneyness, self.days, self._powers_of_vol(2), date)
         picks = block_indices(len(dates), block, draws, np.random.default_rng(rng))
         counts = floats([np.bincount(row, minlength=len(dates)) for row in picks])
         return smoother.solve(np.tensordot(counts, by_day, 1)) + self._outside(*grid)

@@ -20,6 +20,8 @@ from riskkit.studies.alentorn_markose.day_prices import DayPrices, day_prices
 from riskkit.studies.alentorn_markose.gev_model import GevModel
 from riskkit.studies.alentorn_markose.horizons import DayQuotes, day_chains, economic_var
 
+_RESIDUAL_COLUMNS = pd.Index(["days", "strike", "error"])  # making these takes longer than the table
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Surface(ABC):
@@ -75,7 +77,8 @@ class Surface(ABC):
                 "This surface was built from parameters, so it has no residuals. Use fit_gev_surface."
             )
         quotes, errors = self._fit
-        return pd.DataFrame({"days": np.round(365 * quotes.years), "strike": quotes.strike, "error": errors})
+        columns = np.column_stack([np.round(365 * quotes.years), quotes.strike, errors])
+        return pd.DataFrame(columns, columns=_RESIDUAL_COLUMNS.copy(), copy=False)
 
 
 @dataclass(frozen=True, eq=False)

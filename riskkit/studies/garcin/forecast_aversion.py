@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,8 @@ from riskkit.errors import ExtrapolationWarning, InputError, warn
 from riskkit.measures.backtests import berkowitz_statistic
 
 _AVERSIONS = np.arange(-10, 20.01, 0.25)
+# Kept for as long as the density lives: a simulation judges the same densities against many outcomes.
+_SCORES: WeakKeyDictionary[Density, dict[str, tuple[Array, Array]]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,19 @@ class ForecastAversion:
     aversion: float
     interval: tuple[float, float]
     pvalues: pd.Series = field(repr=False)  # of Berkowitz's test, by aversion; not corrected for the search
+
+
+def _scores(density: Density, utility: str) -> tuple[Array, Array]:
+    """Prices, and the normal score of the physical CDF by (aversion, price)."""
+    known = _SCORES.setdefault(density, {})
+    if utility not in known:
+        edges, nodes, masses = density.grid
+        # The weight is held level beyond a quarter and four times the forward, where no quote informs the tail.
+        weights = log_weight(np.clip(nodes / density.forward, 0.25, 4), utility)
+        tilted = np.maximum(masses, 0) * np.exp(np.multiply.outer(_AVERSIONS, weights))
+        below = np.cumsum(tilted.sum(axis=2), axis=1)
+        known[utility] = edges[1:], ndtri(np.clip(below / below[:, -1:], 1e-12, 1 - 1e-12))
+    return known[utility]
 
 
 def _best(statistics: Array) -> Array:
@@ -67,14 +83,7 @@ def forecast_aversion(
         raise InputError(
             f"There are {len(densities)} densities and {prices.size} outcomes. Give one outcome for each."
         )
-    tables = {}
-    for density in set(densities):
-        edges, nodes, masses = density.grid
-        # The weight is held level beyond a quarter and four times the forward, where no quote informs the tail.
-        weights = log_weight(np.clip(nodes / density.forward, 0.25, 4), utility)
-        tilted = np.maximum(masses, 0) * np.exp(np.multiply.outer(_AVERSIONS, weights))
-        below = np.cumsum(tilted.sum(axis=2), axis=1)
-        tables[density] = edges[1:], ndtri(np.clip(below / below[:, -1:], 1e-12, 1 - 1e-12))
+    tables = {density: _scores(density, utility) for density in densities}
 
     def statistics(scenarios: Array) -> Array:
         """Berkowitz's statistic by (aversion, scenario); normal scores are nearly linear between edges."""

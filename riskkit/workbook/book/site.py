@@ -2,7 +2,6 @@
 
 import copy
 import subprocess
-import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -15,6 +14,7 @@ from riskkit.workbook.book.contents import OWN_PAGES, Contents, contents_of, pag
 from riskkit.workbook.book.manual import manual_pages
 from riskkit.workbook.claims import Claim
 from riskkit.workbook.folder import Folder, files_under
+from riskkit.workbook.processes import python_running
 from riskkit.workbook.scorecard import COLUMNS
 
 _CONFIGURATION = {
@@ -97,7 +97,7 @@ def _write_sources(source: Path, texts: Mapping[str, str], chapters: Sequence[Co
 
 
 def _run_sphinx(source: Path, site: Path) -> None:
-    command = [sys.executable, "-P", "-m", "sphinx", "-q", "-d", source.with_name("trees"), source, site]
+    command = [*python_running("sphinx"), "-q", "-d", source.with_name("trees"), source, site]
     result = subprocess.run(list(map(str, command)), capture_output=True, text=True, check=False)
     if result.returncode:
         lines = [line.strip() for line in result.stderr.splitlines() if "Error" in line]
