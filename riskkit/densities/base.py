@@ -131,7 +131,13 @@ class Density(ABC):
     def _ppf(self, p: Array) -> Array:
         edges, reached = self.grid.edges, self._reached
         above = np.clip(np.searchsorted(reached, p), 1, edges.size - 1)
-        return solve_increasing(lambda x: (self._cdf(x) - p, self._pdf(x)), edges[above - 1], edges[above])
+        low, high, rise = (
+            edges[above - 1],
+            edges[above],
+            np.maximum(reached[above] - reached[above - 1], 1e-300),
+        )
+        start = low + (high - low) * np.clip((p - reached[above - 1]) / rise, 0.01, 0.99)
+        return solve_increasing(lambda x: (self._cdf(x) - p, self._pdf(x)), low, high, start)
 
     @cached_property
     def _reached(self) -> Array:

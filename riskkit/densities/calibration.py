@@ -41,10 +41,14 @@ def as_calls(quotes: Quotes, chain: Chain) -> Array:
     return floats(quotes.price / chain.discount + (quotes.sign < 0) * (chain.forward - quotes.strike))
 
 
+def check_weights(weights: Weights) -> None:
+    if not isinstance(weights, str) or weights not in ("equal", "spread"):
+        raise InputError(f"weights must be 'equal' or 'spread', not {weights!r}.")
+
+
 def weights_of(quotes: Quotes, chain: Chain, weights: Weights) -> Array:
     """What multiplies each quote's pricing error."""
-    if weights not in ("equal", "spread"):
-        raise InputError(f"weights must be 'equal' or 'spread', not {weights!r}.")
+    check_weights(weights)
     if weights == "equal" or not quotes.row.size:
         return np.ones(quotes.row.size)
     if not quotes.has_spreads:

@@ -49,9 +49,10 @@ def _maximised(model: Any, scaled: Array) -> Any:
     """The first search that converges and does no worse than a constant variance, or None."""
     mean = scaled.mean()
     typical, constant = np.array([mean, *_TYPICAL]), np.array([mean, *_CONSTANT])
+    likelihood = Likelihood(scaled, model.volatility.backcast(scaled - mean))
+    least = -likelihood.cost_and_gradient(constant)[0]
     with warnings.catch_warnings(action="ignore"):  # `arch` resets the filters; convergence is checked here
-        least = model.fix(constant).loglikelihood
-        if peak := Likelihood(scaled, model.volatility.backcast(scaled - mean)).maximum():
+        if peak := likelihood.maximum():
             fit = model.fix(peak[0])
             # The two differ where `arch` holds up a variance that dies away. It then makes the search itself.
             if abs(fit.loglikelihood - peak[1]) < _SAME_LIKELIHOOD and fit.loglikelihood >= least:

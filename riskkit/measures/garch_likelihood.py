@@ -1,6 +1,6 @@
 """The likelihood of GARCH(1,1) with Student's t shocks, with its exact gradient, and a search that uses both.
 
-It is the likelihood of `arch`, which takes the gradient by differences and is ten times as slow for it.
+It is the likelihood of `arch`, which takes the gradient by differences and is several times as slow for it.
 Parameters are in its order, (mean, omega, alpha, beta, nu), for returns of variance one.
 """
 
@@ -11,7 +11,7 @@ from scipy import optimize, special
 
 from riskkit._checks import Array, floats
 
-_BOUNDS = [(None, None), (1e-8, 10.0), (0.0, 1.0), (0.0, 1.0), (2.05, 500.0)]
+_BOUNDS = [(None, None), (1e-8, 10.0), (0.0, 1.0), (0.0, 1.0), (1 / 500, 1 / 2.05)]  # the last is for 1 / nu
 _PERSISTENCE = np.array([0.0, 0.0, 1.0, 1.0, 0.0])  # alpha + beta, which may not pass 1
 _START_ALPHAS, _START_PERSISTENCES, _START_NU = (0.01, 0.05, 0.1, 0.2), (0.5, 0.7, 0.9, 0.98), 8.0
 
@@ -21,6 +21,11 @@ def _with_memory(news: Array, beta: float) -> Array:
     from scipy.signal import lfilter
 
     return floats(lfilter([1.0], [1.0, -beta], news))
+
+
+def _swap_nu(parameters: Array) -> Array:
+    """From nu to its inverse, or back."""
+    return np.append(parameters[:-1], 1 / parameters[-1])
 
 
 class Likelihood:
@@ -60,6 +65,13 @@ class Likelihood:
         ]
         return float(cost), floats(gradient)
 
+    def _cost_by_tail(self, searched: Array) -> tuple[float, Array]:
+        """Of one return, with 1 / nu in place of nu. On that scale the search takes half the steps."""
+        parameters = _swap_nu(searched)
+        cost, gradient = self.cost_and_gradient(parameters)
+        gradient[-1] *= -(parameters[-1] ** 2)
+        return cost / self._returns.size, gradient / self._returns.size
+
     def _start(self) -> Array:
         """The best of a few processes of variance one, by the normal likelihood."""
         mean = self._returns.mean()
@@ -71,19 +83,19 @@ class Likelihood:
 
         pairs = itertools.product(_START_ALPHAS, _START_PERSISTENCES)
         processes = [(1 - persistence, alpha, persistence - alpha) for alpha, persistence in pairs]
-        return floats([mean, *min(processes, key=cost), _START_NU])
+        return floats([mean, *min(processes, key=cost), 1 / _START_NU])
 
     def maximum(self) -> tuple[Array, float] | None:
         """The parameters and the log-likelihood at its peak, or None if the search fails."""
         stationary = {"type": "ineq", "fun": lambda x: 1 - _PERSISTENCE @ x, "jac": lambda _: -_PERSISTENCE}
         found = optimize.minimize(
-            self.cost_and_gradient,
+            self._cost_by_tail,
             self._start(),
             method="SLSQP",
             jac=True,
             bounds=_BOUNDS,
             constraints=stationary,
-            tol=1e-10,
+            tol=1e-13,
             options={"maxiter": 500},
         )
-        return (floats(found.x), -float(found.fun)) if found.success else None
+        return (_swap_nu(found.x), -float(found.fun) * self._returns.size) if found.success else None

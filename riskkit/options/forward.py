@@ -1,36 +1,20 @@
-"""The interest rate and the forward of each expiry of a day, from what was given and from put-call parity."""
+"""The forward and the other terms of each expiry of a day, from what was given and from put-call parity."""
 
 import contextlib
-import itertools
 import math
-from collections.abc import Iterable, Iterator
-from functools import cached_property
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from riskkit._checks import floats
 from riskkit.errors import DataWarning, InputError, warn
 from riskkit.options import american, checks, stale_spot
 from riskkit.options.day import Day, Series
 from riskkit.options.lattice import Carry
-from riskkit.options.parity import MID_BIAS, implied_discount, implied_forward, rough_line
-from riskkit.options.style import EUROPEAN_ROOTS, Style, style_of
+from riskkit.options.parity import implied_forward, rough_line
+from riskkit.options.rates import Rates
+from riskkit.options.survey import Survey
 from riskkit.options.terms import FuturesTerms, Terms
 
-# Standard errors of an annual rate from parity: small enough to use at once, and better than assuming zero.
-_WELL_PINNED, _BARELY_PINNED = 0.005, 0.03
-_SANE_RATES = (-0.03, 0.6)  # outside these, a rate from parity is noise
-# Years in which an unknown rate is harmless. A week's interest moves a return by a tenth of a point. A
-# future's return has no interest in it, and a quarter's discount changes its volatility by a hundredth.
-_SHORT_CHAIN, _SHORT_FUTURE = 7 / 365, 0.25
-_LOOSE_INTEREST = 0.006  # of the price: the standard error of the interest to expiry that is warned of
-_FEWEST_PAIRS = 4
 _FIRST_EXPIRIES = 4  # those that may test the spot: in later ones, the yield and the tail blur it
-_NEIGHBOURS = 3  # expiries that lend their rate: the fewest whose median one bad expiry cannot move
 _LOOSE_FORWARD = 5e-4  # of the spot: pairs that disagree by more are trades made at different hours
-_SHORTEST_AMERICAN = 0.05  # years: in less, interest cannot be told from the premium for early exercise
-_TELLING_YEARS = 1.0  # early exercise shows best in a long expiry, but beyond this the spreads are too wide
 # A forward this near the spot, although the interest is large and matters beside the volatility, is a future's.
 _SAME_PRICE, _LARGE_INTEREST, _INTEREST_OVER_DEVIATION = 2e-4, 0.005, 0.05
 
@@ -41,23 +25,6 @@ class Pricing(NamedTuple):
     terms: Terms
     notes: list[str]
     carry: Carry | None = None
-
-
-def _european_rate(series: Series) -> tuple[float, float]:
-    """Return parity's rate and its standard error, infinite where the rate is absurd."""
-    discount, error = implied_discount(series.pairs, MID_BIAS * series.priced.has_spreads)
-    rate = -math.log(discount) / series.years if discount > 0 else math.nan
-    return (
-        (rate, error / discount / series.years) if _SANE_RATES[0] < rate < _SANE_RATES[1] else (0.0, math.inf)
-    )
-
-
-def _american_rate(series: Series) -> tuple[float, float]:
-    if series.pairs.strike.size < _FEWEST_PAIRS or series.years < _SHORTEST_AMERICAN:
-        return 0.0, math.inf
-    sample = american.sample_of(series.priced, series.spot)
-    parity = american.fit_parity(sample, american.underlying_of(series), american.USUAL_RATE, free_rate=True)
-    return parity.rate, parity.rate_error
 
 
 def _forward_by_carry(series: Series) -> float:
@@ -100,125 +67,9 @@ class Market:
 
     def __init__(self, day: Day) -> None:
         self._day = day
-        self._styles: dict[Any, Style] = {}
+        self._survey = Survey(day)
+        self._rates = Rates(self._survey)
         self._spot_gaps: dict[tuple[Any, bool], float | None] = {}
-        self._rates: dict[tuple[Any, bool], tuple[float, float]] = {}
-
-    def _with_pairs(self, expiries: Iterable[Any]) -> Iterator[Series]:
-        """Those of the expiries that have enough pairs for parity to have a slope."""
-        for expiry in expiries:
-            try:
-                series = self._day.series(expiry)
-            except InputError:
-                continue  # reported when that expiry is asked for
-            if series.pairs.strike.size >= _FEWEST_PAIRS:
-                yield series
-
-    @cached_property
-    def _all_series(self) -> list[Series]:
-        return list(self._with_pairs(self._day.expiries))
-
-    def _most_telling(self, count: int) -> list[Series]:
-        """The expiries in which interest, and so early exercise, should show best."""
-        expiries, rows = np.unique(self._day.expiry, return_counts=True)
-        years = np.maximum((expiries - self._day.date) / np.timedelta64(365, "D"), 1e-9)
-        promise = np.minimum(years, _TELLING_YEARS**2 / years) * np.sqrt(rows)
-        return list(itertools.islice(self._with_pairs(expiries[np.argsort(-promise, kind="stable")]), count))
-
-    @cached_property
-    def _witnesses(self) -> list[Series]:
-        """Where early exercise should show: a long expiry for interest, and the first for a dividend."""
-        first = next(self._with_pairs(self._day.expiries), None)
-        return list({series.expiry: series for series in [*self._most_telling(1), first] if series}.values())
-
-    def _style(self, series: Series) -> Style:
-        if series.expiry not in self._styles:
-            is_witness = any(series is witness for witness in self._witnesses)
-            self._styles[series.expiry] = style_of(series, is_witness)
-        return self._styles[series.expiry]
-
-    def _exercise(self, series: Series) -> tuple[bool, str]:
-        """Whether the options are American, and on what grounds."""
-        if series.contracts.exercise is not None:
-            return series.contracts.exercise == "american", "as given"
-        if not EUROPEAN_ROOTS.isdisjoint(self._day.family_of(series)):
-            return False, ""
-        for witness in [*(other for other in self._witnesses if other.root == series.root), series]:
-            if (style := self._style(witness)) in (Style.AMERICAN, Style.EUROPEAN):
-                return style is Style.AMERICAN, "as the quotes show (exercise= overrules that)"
-        if style is Style.UNCLEAR:
-            warn(
-                DataWarning,
-                "The quotes do not show whether these options are American, and at this horizon it matters. "
-                "They are taken as European. Pass exercise='american' (for a stock or a fund) or 'european'"
-                + (", and rate=." if math.isnan(series.rate) else "."),
-            )
-        return False, ""
-
-    def _may_be_american(self, series: Series) -> bool:
-        """For options that were taken as European: whether that was for want of evidence."""
-        if series.contracts.exercise is not None or not EUROPEAN_ROOTS.isdisjoint(
-            self._day.family_of(series)
-        ):
-            return False
-        return all(self._style(other) is not Style.EUROPEAN for other in [*self._witnesses, series])
-
-    def _parity_rate(self, series: Series, is_american: bool) -> tuple[float, float]:
-        if (key := (series.expiry, is_american)) not in self._rates:
-            self._rates[key] = (_american_rate if is_american else _european_rate)(series)
-        return self._rates[key]
-
-    def _implied_rate(self, series: Series, is_american: bool) -> tuple[float, str]:
-        """Return the rate and its source, and warn if the quotes leave enough of it open to move a return."""
-        rate, error, source = self._best_rate(series, is_american)
-        if math.isinf(error):
-            if series.years > (_SHORT_FUTURE if series.contracts.futures else _SHORT_CHAIN):
-                warn(
-                    DataWarning,
-                    "Put-call parity does not fix the interest rate here, so it is taken as zero. Pass rate=.",
-                )
-        elif is_american and not series.contracts.futures and error * series.years > _LOOSE_INTEREST:
-            warn(
-                DataWarning,
-                f"These American quotes fix the interest rate only to {rate:z.1%} ± {2 * error:.1%}, which can "
-                f"move every return by {2 * error * series.years:.1%}. Pass rate=, and dividends= if you know them.",
-            )
-        elif series.contracts.futures and not is_american and series.contracts.exercise is None:
-            source += " (too low if the options are American, which hardly moves the density)"
-        return rate, source
-
-    def _best_rate(self, series: Series, is_american: bool) -> tuple[float, float, str]:
-        """Return a rate, its standard error, and its source."""
-        rate, error = self._parity_rate(series, is_american)
-        if error < _WELL_PINNED:
-            return rate, error, "from put-call parity"
-
-        # An American fit is slow, so only the most promising expiries are tried.
-        others = self._most_telling(_NEIGHBOURS) if is_american else self._all_series
-        found = floats([(other.years, *self._parity_rate(other, is_american)) for other in others])
-        if len(found) and len(pinned := found[found[:, 2] < _WELL_PINNED]):
-            nearest = np.argsort(np.abs(pinned[:, 0] - series.years), kind="stable")[:_NEIGHBOURS]
-            _, rate, error = np.median(pinned[nearest], axis=0).tolist()
-            return rate, error, "from the parity of neighbouring expiries"
-        if is_american and len(found) and found[:, 2].min() < min(error, _BARELY_PINNED):
-            _, rate, error = found[np.argmin(found[:, 2])]
-            return rate, error, f"from the parity of another expiry, to within {2 * error:.1%}"
-        if error < _BARELY_PINNED:
-            return rate, error, f"from put-call parity, to within {2 * error:.1%}"
-        return 0.0, math.inf, "assumed, since put-call parity does not fix it"
-
-    def _check_rate(self, series: Series, terms: Terms, is_american: bool) -> None:
-        if not checks.rate_is_doubtful(series.pairs, terms):
-            return
-        rate, error = self._parity_rate(series, is_american)
-        if not is_american and rate < series.rate and self._may_be_american(series):
-            is_american = True  # early exercise would explain a slope that shows too little interest
-            rate, error = self._parity_rate(series, is_american)
-        if is_american and math.isinf(error):
-            # Early exercise can move the slope only as far as zero interest.
-            rate, error = _european_rate(series)
-            error = math.hypot(error, american.USUAL_RATE)
-        checks.check_rate(series.rate, rate, error, series.years, series.pairs.strike.size)
 
     def _check_not_a_future(self, series: Series, terms: Terms) -> None:
         """Options on a future have it as their forward at every expiry, whatever the interest."""
@@ -230,7 +81,9 @@ class Market:
         interest = abs(math.log(terms.discount))
         if interest > _LARGE_INTEREST and is_at_spot(series):
             deviation = american.sample_of(series.priced, series.spot).deviation / series.spot
-            if interest > _INTEREST_OVER_DEVIATION * deviation and all(map(is_at_spot, self._all_series)):
+            if interest > _INTEREST_OVER_DEVIATION * deviation and all(
+                map(is_at_spot, self._survey.all_series)
+            ):
                 warn(
                     DataWarning,
                     f"The forward equals the spot, so returns will count {interest:.1%} of dividends. If the "
@@ -256,9 +109,9 @@ class Market:
         checks.check_units(pairs, series.spot, years)
         _check_enough_was_given(series)
 
-        is_american, grounds = self._exercise(series)
+        is_american, grounds = self._survey.exercise(series)
         has_rate = not math.isnan(series.rate)
-        rate, source = (series.rate, "as given") if has_rate else self._implied_rate(series, is_american)
+        rate, source = (series.rate, "as given") if has_rate else self._rates.implied(series, is_american)
         discount, underlying = math.exp(-rate * years), american.underlying_of(series)
 
         forward, error = implied_forward(pairs, discount) if pairs.strike.size else (math.nan, math.inf)
@@ -275,7 +128,7 @@ class Market:
 
         terms = Terms(spot=series.spot, forward=forward, discount=discount, years=years)
         if has_rate:
-            self._check_rate(series, terms, is_american)
+            self._rates.check(series, terms, is_american)
         if not pairs.strike.size:
             self._check_spot(series, is_american)
         notes = [f"rate {rate:z.2%} {source}", f"forward from {origin}"]

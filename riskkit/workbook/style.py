@@ -3,7 +3,6 @@
 from typing import Any
 
 import matplotlib.pyplot as plt
-import seaborn as sns
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
@@ -20,6 +19,8 @@ COLOURS = dict(
 
 
 def use_style() -> None:
+    import seaborn as sns
+
     sns.set_theme(
         context="notebook",
         style="ticks",

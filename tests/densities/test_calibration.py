@@ -6,6 +6,7 @@ from scipy import interpolate, optimize
 
 import riskkit as rk
 from riskkit.densities import calibration, gev, mixture, splines
+from riskkit.densities.fit import fit_quietly
 from riskkit.errors import DensityWarning
 
 
@@ -92,3 +93,13 @@ def test_the_splines_are_scipys(size):
     ]:
         for order, curve in enumerate(ours.at(x)):
             assert curve == pytest.approx(theirs(x, order), rel=1e-7, abs=1e-7)
+
+
+@pytest.mark.parametrize("method", ["gev", "mixture", "lognormal"])
+def test_a_bootstrap_in_batches_equals_one_draw_at_a_time(method):
+    chain = rk.Chain.from_quotes(rk.datasets.simulated_chain("crisis", days=30, rng=0)[0])
+    fits = fit_quietly(chain, method).bootstrap(35, rng=0)
+    assert len({float(fit.ppf(0.05)) for fit in fits}) == 35
+    for fit in fits[::6]:
+        alone = fit_quietly(chain.with_prices(fit.chain.cleaning.priced.price), method)
+        assert fit.ppf(0.05) == pytest.approx(alone.ppf(0.05), rel=1e-6)

@@ -1,12 +1,14 @@
 """`riskkit reproduce`: failures, copies, odd paths, warnings and being stopped."""
 
 import errno
+import math
 import signal
 import subprocess
 import sys
 import time
 from pathlib import Path
 
+import joblib
 import nbformat
 import pandas as pd
 import psutil
@@ -198,3 +200,15 @@ def test_committed_notebooks_ran_in_order_cleanly_and_on_the_public_data(path):
     outputs = [output for cell in cells for output in cell.outputs]
     assert not [o for o in outputs if o.output_type == "error" or o.get("name") == "stderr"]
     assert "has not been downloaded" not in str(outputs)
+
+
+@pytest.mark.parametrize(("chapters", "share"), [(1, 1), (5, 2)])
+def test_many_chapters_share_the_cores_and_one_has_them_all(tmp_path, no_book, chapters, share):
+    cell = new_code_cell("import gc, joblib; print(joblib.cpu_count(), gc.get_threshold()[0])")
+    kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
+    paths = [tmp_path / f"{number}_cores{number}.ipynb" for number in range(chapters)]
+    for path in paths:
+        nbformat.write(new_notebook(cells=[cell], metadata={"kernelspec": kernel}), path)
+    assert main(["reproduce", *map(str, paths), "--out", str(tmp_path / "out")]) == 0
+    (output,) = notebooks.read(tmp_path / "out" / "notebooks" / paths[0].name).cells[-1].outputs
+    assert output.text.split() == [str(math.ceil(joblib.cpu_count() / share)), "50000"]

@@ -201,12 +201,13 @@ class KernelSurface:
 
     def terms(self, days: float, spot: float | None = None) -> Terms:
         """As in the paper, what is not a regressor is held at its sample mean."""
-        rows, years = self.panel[self._near(days)], days / 252
-        carry = np.log(rows["forward"] / rows["spot"]).sum() / (rows["days"].sum() / 252)
+        near, years = self._near(days), days / 252
+        forward, quoted_spot, rate = (floats(self.panel[name])[near] for name in ("forward", "spot", "rate"))
+        carry = np.nansum(np.log(forward / quoted_spot)) / (self.days[near].sum() / 252)
         level = float(self.panel.groupby("date")["spot"].first().mean()) if spot is None else spot
         check_positive(spot=level)
         return Terms(
-            level, level * float(np.exp(carry * years)), float(np.exp(-rows["rate"].mean() * years)), years
+            level, level * float(np.exp(carry * years)), float(np.exp(-np.nanmean(rate) * years)), years
         )
 
     def unchecked_density(self, days: float, spot: float | None) -> StatePrices:

@@ -1,5 +1,6 @@
 """Every priced call and put of one day, arranged as a single least-squares problem (equation 22)."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -43,7 +44,8 @@ class DayPrices(NamedTuple):
         return self.by_quote(calls) - self.discount * self.call
 
 
-def day_prices(chains: list[Chain], weights: Weights) -> DayPrices:
+@lru_cache(maxsize=1)  # the rival surfaces of a day are fitted to the same prices
+def day_prices(chains: tuple[Chain, ...], weights: Weights) -> DayPrices:
     """Gather the quotes, with one target for a call and a put of the same strike.
 
     Parity gives the two one model price. Their squared errors then add up, but for a constant, to the

@@ -11,7 +11,7 @@ import pandas as pd
 from riskkit._checks import Array, check_positive
 from riskkit.densities import gev, mixture
 from riskkit.densities.base import Density, Fit, warn_of_problems
-from riskkit.densities.calibration import Weights, calibrate, root_mean_square
+from riskkit.densities.calibration import Weights, calibrate, check_weights, root_mean_square
 from riskkit.densities.law import warn_if_extrapolated
 from riskkit.errors import DensityWarning, FitError, InputError, warn
 from riskkit.options.chain import Chain
@@ -123,12 +123,13 @@ class MixtureSurface(Surface):
 def _gather(
     quotes: DayQuotes, parameters: int, weights: Weights, **options: Any
 ) -> tuple[list[Chain], DayPrices, dict[pd.Timestamp, str]]:
+    check_weights(weights)
     built, left_out = day_chains(quotes, **options)
     if sum(chain.used.row.size for chain in built) <= parameters:
         raise FitError(
             f"This surface needs more than {parameters} usable strikes. See each chain's dropped rows."
         )
-    return built, day_prices(built, weights), left_out
+    return built, day_prices(tuple(built), weights), left_out
 
 
 def _outcome(

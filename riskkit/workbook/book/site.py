@@ -2,6 +2,7 @@
 
 import copy
 import subprocess
+import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -20,7 +21,7 @@ from riskkit.workbook.scorecard import COLUMNS
 _CONFIGURATION = {
     "project": "riskkit",
     "author": "the riskkit maintainers",
-    "extensions": ["myst_nb", "sphinx-mathjax-offline", "sphinx.ext.autodoc", "sphinx.ext.napoleon"],
+    "extensions": ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"],
     "nb_execution_mode": "off",
     "nb_code_prompt_show": "Show the code",
     "nb_code_prompt_hide": "Hide the code",
@@ -43,6 +44,9 @@ _CONFIGURATION = {
     "html_use_index": False,
     "html_domain_indices": False,
 }
+# Listed as an extension, this would keep Sphinx to one core, for want of saying that it is safe on several.
+_SETUP = 'setup = __import__("sphinx-mathjax-offline").setup'
+_CORES = "auto" if sys.platform == "linux" else "1"  # Sphinx forks, which is not safe elsewhere
 _OWNER = "/book"  # no document's name has a slash
 
 
@@ -86,7 +90,7 @@ def _as_page(chapter: Contents) -> Any:
 
 def _write_sources(source: Path, texts: Mapping[str, str], chapters: Sequence[Contents]) -> None:
     settings = {
-        "conf.py": "\n".join(f"{name} = {value!r}" for name, value in _CONFIGURATION.items()),
+        "conf.py": "\n".join([*(f"{name} = {value!r}" for name, value in _CONFIGURATION.items()), _SETUP]),
         "static/book.css": Path(__file__).with_name("book.css").read_text(encoding="utf-8"),
     }
     for name, text in {**settings, **texts}.items():
@@ -97,7 +101,7 @@ def _write_sources(source: Path, texts: Mapping[str, str], chapters: Sequence[Co
 
 
 def _run_sphinx(source: Path, site: Path) -> None:
-    command = [*python_running("sphinx"), "-q", "-d", source.with_name("trees"), source, site]
+    command = [*python_running("sphinx"), "-q", "-j", _CORES, "-d", source.with_name("trees"), source, site]
     result = subprocess.run(list(map(str, command)), capture_output=True, text=True, check=False)
     if result.returncode:
         lines = [line.strip() for line in result.stderr.splitlines() if "Error" in line]
