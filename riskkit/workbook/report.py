@@ -65,8 +65,9 @@ def grouped(messages: Iterable[str]) -> list[str]:
     """One line for each set of messages that differ only in their numbers."""
     groups: dict[str, list[str]] = {}
     for message in messages:
-        # What precedes the last colon names the kind of warning and the file, and is never merged.
-        subject, _, text = message.rpartition(": ")
+        # Up to its last colon, the first sentence names the kind of warning and the file, and is never merged.
+        subject = message.partition(". ")[0].rpartition(": ")[0]
+        text = message.removeprefix(subject)
         groups.setdefault(subject + re.sub(r"[-+]?\d[\d.,]*(e[-+]\d+)?", "#", text), []).append(message)
     return [
         first + (f" (And {len(rest)} more like it, with other numbers.)" if rest else "")

@@ -212,3 +212,10 @@ def test_many_chapters_share_the_cores_and_one_has_them_all(tmp_path, no_book, c
     assert main(["reproduce", *map(str, paths), "--out", str(tmp_path / "out")]) == 0
     (output,) = notebooks.read(tmp_path / "out" / "notebooks" / paths[0].name).cells[-1].outputs
     assert output.text.split() == [str(math.ceil(joblib.cpu_count() / share)), "50000"]
+
+
+def test_a_colon_in_the_remedy_does_not_keep_warnings_apart():
+    far = "ExtrapolationWarning: The lowest strike is {}. Use a level that the quotes reach: {} or less."
+    files = [f"DataWarning: day{number}.csv: 3 rows are empty. Fill them in." for number in (1, 2)]
+    lines = report.grouped([far.format(940, 0.89), far.format(895.5, 0.9), *files])
+    assert lines == [far.format(940, 0.89) + " (And 1 more like it, with other numbers.)", *files]
