@@ -28,8 +28,9 @@ def estimate_risk(gains: ArrayLike, level: float, method: str = "empirical", **o
     method, options
         "empirical"; "age-weighted" (`decay=0.99`); "histogram" (`bins=50`); "kernel" (`bandwidth`);
         "adaptive-kernel" (`bandwidth=0.5`, `neighbours` the root of n); "gaussian"; "evt" (the worst
-        `share=0.1`); "garch", by Monte Carlo, and "filtered", by filtered historical simulation (both
-        `horizon=1`, `paths=50_000`, `rng`; over several days they add the gains, so pass log returns).
+        `share=0.1`); "garch", with Student's t shocks, and "filtered", by filtered historical simulation
+        (both `horizon=1`). Over several periods those two simulate `paths=50_000` with `rng`, and add the
+        gains, so pass log returns.
 
     Raises
     ------
@@ -76,8 +77,7 @@ def _rolling_empirical(past: Array, tail: float, window: int) -> Array:
 def _garch_block(model: Garch, ahead: Array, tail: float, outcomes: bool) -> list[Array]:
     """The VaR, the ES and, if asked for, the CDF at each of the gains `ahead`, with a volatility for each."""
     mean, volatility = model.mean_and_volatility(ahead[:-1])
-    shocks = model.shocks()
-    columns = [volatility * risk - mean for risk in Sample(shocks).var_and_es(tail)]
+    columns = [volatility * risk - mean for risk in model.shock_risks(tail)]
     return [*columns, model.shock_cdf((ahead - mean) / volatility)] if outcomes else columns
 
 

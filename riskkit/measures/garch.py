@@ -10,6 +10,7 @@ from scipy import special
 from riskkit._checks import Array, Seed, check_count, floats
 from riskkit.errors import FitError
 from riskkit.measures.garch_likelihood import Likelihood
+from riskkit.measures.laws import Sample
 from riskkit.measures.sample import rank_among
 
 # Student's t can earn any likelihood by shrinking around a value that is repeated. In simulated thin markets
@@ -94,16 +95,19 @@ class Garch:
             raise FitError("The GARCH likelihood did not converge. Use a longer window, or another method.")
         self._fit = fit
 
-    def shocks(self) -> Array:
-        """Standardised shocks for one day: every past residual, or draws of Student's t."""
+    def shock_risks(self, tail: float) -> tuple[float, float]:
+        """The VaR and the ES of one standardised shock. Nothing is drawn for them."""
         if self._filtered:
-            return floats(self._fit.std_resid)
-        return floats(self._fit.model.distribution.simulate([self._fit.params["nu"]])(self._paths))
+            return Sample(floats(self._fit.std_resid)).var_and_es(tail)
+        nu = self._fit.params["nu"]
+        t, unit = -special.stdtrit(nu, tail), np.sqrt((nu - 2) / nu)
+        density = (1 + t * t / nu) ** (-(nu + 1) / 2) / (np.sqrt(nu) * special.beta(0.5, nu / 2))
+        return float(unit * t), float(unit * density * (nu + t * t) / ((nu - 1) * tail))
 
     def shock_cdf(self, shocks: Array) -> Array:
         """The probability of a standardised shock as low as each of these."""
         if self._filtered:
-            return rank_among(self.shocks(), shocks)
+            return rank_among(floats(self._fit.std_resid), shocks)
         nu = self._fit.params["nu"]
         return floats(special.stdtr(nu, shocks * np.sqrt(nu / (nu - 2))))
 
@@ -118,9 +122,6 @@ class Garch:
 
     def simulate(self, horizon: int) -> Array:
         """The sum of the next `horizon` returns, along each path."""
-        if horizon == 1:
-            mean, volatility = self.mean_and_volatility(np.empty(0))
-            return floats(mean + volatility[0] * self.shocks())
         residuals = floats(self._fit.std_resid)
         draw = (lambda size: self._rng.choice(residuals, size)) if self._filtered else None
         forecast = self._fit.forecast(horizon=horizon, method="simulation", simulations=self._paths, rng=draw)

@@ -99,7 +99,12 @@ def _garch(
     filtered: bool, gains: Array, tail: float, horizon: int = 1, paths: int = 50_000, rng: Seed = None
 ) -> Forecast:
     check_count(horizon=horizon)
-    return _empirical(Garch(gains, filtered, paths, rng).simulate(horizon), tail)
+    model = Garch(gains, filtered, paths, rng)
+    if horizon > 1:
+        return _empirical(model.simulate(horizon), tail)
+    mean, (volatility,) = model.mean_and_volatility(np.empty(0))
+    var, es = (float(volatility * risk - mean) for risk in model.shock_risks(tail))
+    return Forecast(var, es, cdf=lambda x: model.shock_cdf((x - mean) / volatility))
 
 
 METHODS: dict[str, Callable[..., Forecast]] = {

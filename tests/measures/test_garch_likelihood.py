@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from arch import arch_model
+from scipy import stats
 from scipy.optimize import approx_fprime
 
 import riskkit as rk
@@ -39,3 +40,19 @@ def test_arch_takes_over_if_our_search_fails(monkeypatch):
     ours = rk.measures.estimate_risk(gains, 0.99, "filtered")
     monkeypatch.setattr(Likelihood, "maximum", lambda _: None)
     assert rk.measures.estimate_risk(gains, 0.99, "filtered").var == pytest.approx(ours.var, rel=1e-4)
+
+
+@pytest.mark.parametrize("level", [0.9, 0.999])
+def test_one_period_of_garch_is_exact_and_needs_no_seed(level):
+    gains = STOCKS.iloc[-1001:, 0]
+    past = gains.iloc[:-1]
+    fit = both(past)[1].fit(disp="off", tol=1e-10)
+    nu, variance = fit.params["nu"], fit.forecast().variance.iloc[-1, 0]
+    law = stats.t(nu, fit.params["mu"], np.sqrt(variance * (nu - 2) / nu))
+    quantile = law.ppf(1 - level)
+    expected = -past.std(ddof=0) * np.array([quantile, law.expect(ub=quantile, conditional=True)])
+
+    once = rk.measures.estimate_risk(past, level, "garch")
+    rolling = rk.measures.rolling_risk(gains, level, "garch", window=1000)
+    assert [once.var, once.es] == pytest.approx(expected, rel=1e-4)
+    assert rolling.iloc[0].tolist() == pytest.approx([once.var, once.es], rel=1e-12)
