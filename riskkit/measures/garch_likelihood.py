@@ -5,6 +5,7 @@ Parameters are in its order, (mean, omega, alpha, beta, nu), for returns of vari
 """
 
 import itertools
+import warnings
 
 import numpy as np
 from scipy import optimize, special
@@ -88,14 +89,16 @@ class Likelihood:
     def maximum(self) -> tuple[Array, float] | None:
         """The parameters and the log-likelihood at its peak, or None if the search fails."""
         stationary = {"type": "ineq", "fun": lambda x: 1 - _PERSISTENCE @ x, "jac": lambda _: -_PERSISTENCE}
-        found = optimize.minimize(
-            self._cost_by_tail,
-            self._start(),
-            method="SLSQP",
-            jac=True,
-            bounds=_BOUNDS,
-            constraints=stationary,
-            tol=1e-13,
-            options={"maxiter": 500},
-        )
+        with warnings.catch_warnings():  # older SciPy remarks on each step that rounding takes past a bound
+            warnings.filterwarnings("ignore", "Values in x were outside bounds", RuntimeWarning)
+            found = optimize.minimize(
+                self._cost_by_tail,
+                self._start(),
+                method="SLSQP",
+                jac=True,
+                bounds=_BOUNDS,
+                constraints=stationary,
+                tol=1e-13,
+                options={"maxiter": 500},
+            )
         return (_swap_nu(found.x), -float(found.fun) * self._returns.size) if found.success else None
