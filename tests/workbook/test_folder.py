@@ -117,6 +117,8 @@ def test_a_ledger_that_cannot_be_trusted_is_refused(tmp_path, ledger):
 @pytest.fixture(scope="module")
 def release(tmp_path_factory):
     """The source of version 0.1, and a `build/` that it has made of a shipped chapter and of a user's own."""
+    if pd.__version__.startswith("2."):
+        pytest.skip("that version needs pandas 3")
     archive = subprocess.run(["git", "archive", RELEASE], cwd=Path(__file__).parents[2], capture_output=True)
     if archive.returncode:
         pytest.skip(f"needs the project's git history, back to {RELEASE}")
@@ -155,7 +157,6 @@ def test_a_notebook_edited_in_such_a_build_is_the_users(release, tmp_path, capsy
     assert "would go: notebooks/0_start.ipynb." in capsys.readouterr().err
 
 
-@pytest.mark.skipif(pd.__version__.startswith("2."), reason="that version's notebooks needed pandas 3")
 def test_a_notebook_copied_from_the_released_version_still_runs(release, tmp_path, monkeypatch):
     monkeypatch.setattr(book, "build", lambda *_: None)
     assert main(["reproduce", str(release / "notebooks" / "2_malz.ipynb"), "--out", str(tmp_path)]) == 0
