@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 # Of the way down to the lowest bid: a dearer put leaves the shortfall of the worst 1% open by half its size.
 _CHEAP_PUT = 0.005
-_BATCH = 32  # chains: all wait for the slowest search, so more gain nothing
+_BATCH = 32  # chains: all wait for the slowest search, so a batch is kept small
 
 
 @dataclass(frozen=True)
@@ -131,11 +131,8 @@ class Density(ABC):
     def _ppf(self, p: Array) -> Array:
         edges, reached = self.grid.edges, self._reached
         above = np.clip(np.searchsorted(reached, p), 1, edges.size - 1)
-        low, high, rise = (
-            edges[above - 1],
-            edges[above],
-            np.maximum(reached[above] - reached[above - 1], 1e-300),
-        )
+        low, high = edges[above - 1], edges[above]
+        rise = np.maximum(reached[above] - reached[above - 1], 1e-300)
         start = low + (high - low) * np.clip((p - reached[above - 1]) / rise, 0.01, 0.99)
         return solve_increasing(lambda x: (self._cdf(x) - p, self._pdf(x)), low, high, start)
 

@@ -1,12 +1,11 @@
 """Perturbed copies of a chain's prices, for the bootstrap."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
 from riskkit._checks import Array, floats
-from riskkit.options.chain import Chain
+from riskkit.options.chain import Chain, repriced
 
 
 def draw_prices(
@@ -33,9 +32,5 @@ def draw_prices(
 
 def redrawn_chains(chain: Chain, prices: Array) -> list[Chain]:
     """`chain.with_prices` for each row of `prices`, with all the implied volatilities found in one call."""
-    priced = chain.cleaning.priced
-    copies = (
-        priced._replace(price=row, vol=vols)
-        for row, vols in zip(prices, priced.implied_vols(chain.terms, prices), strict=True)
-    )
-    return [replace(chain, cleaning=replace(chain.cleaning, priced=copy)) for copy in copies]
+    vols = chain.cleaning.priced.implied_vols(chain.terms, prices)
+    return [repriced(chain, *row) for row in zip(prices, vols, strict=True)]

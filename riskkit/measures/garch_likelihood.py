@@ -67,7 +67,7 @@ class Likelihood:
         return float(cost), floats(gradient)
 
     def _cost_by_tail(self, searched: Array) -> tuple[float, Array]:
-        """Of one return, with 1 / nu in place of nu. On that scale the search takes half the steps."""
+        """Of one return, with 1 / nu in place of nu. On that scale the parameters are all of order one."""
         parameters = _swap_nu(searched)
         cost, gradient = self.cost_and_gradient(parameters)
         gradient[-1] *= -(parameters[-1] ** 2)

@@ -180,9 +180,13 @@ class Chain:
 
     def with_prices(self, prices: Array) -> "Chain":
         """A copy with other prices for `cleaning.priced`, and the same forward and choice of quotes."""
-        priced = self.cleaning.priced
-        priced = priced._replace(price=prices, vol=priced.implied_vols(self.terms, prices))
-        return replace(self, cleaning=replace(self.cleaning, priced=priced))
+        return repriced(self, prices, self.cleaning.priced.implied_vols(self.terms, prices))
+
+
+def repriced(chain: Chain, prices: Array, vols: Array) -> Chain:
+    """`chain.with_prices`, where the implied volatilities are already known."""
+    priced = chain.cleaning.priced._replace(price=prices, vol=vols)
+    return replace(chain, cleaning=replace(chain.cleaning, priced=priced))
 
 
 def _check_usable(series: Series) -> None:

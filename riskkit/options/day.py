@@ -120,9 +120,8 @@ class Day:
         check_table(quotes)
         self._columns = set(quotes.columns.tolist())
         self.table, self._root = quotes, root
-        self._objects: dict[
-            str, NDArray[np.object_]
-        ] = {}  # columns of the `table`, since pandas is slow to index
+        # Columns of the `table` as arrays, since pandas is slow to index.
+        self._objects: dict[str, NDArray[np.object_]] = {}
         self._choose_day(date)
         self.expiries = np.unique(self.expiry)
 

@@ -35,11 +35,8 @@ class Execution:
         with contextlib.ExitStack() as stack:
             self.stage = Path(stack.enter_context(folder.scratch()))
             self._scratch = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-            environment = ONE_THREAD | os.environ | {"TMPDIR": str(self._scratch)}
+            environment = ONE_THREAD | papermill_job.QUIET | os.environ | {"TMPDIR": str(self._scratch)}
             environment["LOKY_MAX_CPU_COUNT"] = str(cores)
-            environment["PYDEVD_DISABLE_FILE_VALIDATION"] = (
-                "1"  # papermill too loads an older kernel's debugger
-            )
             job = json.dumps(
                 [str(notebook), document_of(notebook), str(self.stage), dict(parameters), str(self._scratch)]
             )

@@ -11,7 +11,9 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-# By default Python looks for garbage after every 700 new objects, which costs a chapter a tenth of its time.
+#: Older versions of ipykernel warn of their debugger in each process that imports them, papermill's too.
+QUIET = {"PYDEVD_DISABLE_FILE_VALIDATION": "1"}
+# By default Python looks for garbage after every 700 new objects, and a chapter makes millions.
 _FEWER_COLLECTIONS = "--IPKernelApp.code_to_run=__import__('gc').set_threshold(50_000)"
 
 
@@ -24,9 +26,8 @@ def own_kernel() -> Iterator[None]:
         spec.parent.mkdir(parents=True)
         argv = [sys.executable, "-m", "ipykernel_launcher", "--log-level=CRITICAL", _FEWER_COLLECTIONS]
         argv += ["-f", "{connection_file}"]
-        quiet = {"PYDEVD_DISABLE_FILE_VALIDATION": "1"}  # older kernels warn of their debugger at each start
         spec.write_text(
-            json.dumps({"argv": argv, "env": quiet, "display_name": "Python 3", "language": "python"})
+            json.dumps({"argv": argv, "env": QUIET, "display_name": "Python 3", "language": "python"})
         )
         os.environ["JUPYTER_PATH"] = folder
         try:

@@ -25,7 +25,7 @@ def runs(labels: NDArray[np.generic]) -> list[slice]:
 
 
 def _powers(x: Array) -> Array:
-    """As `np.vander`, which takes several times as long."""
+    """As `np.vander`, but a whole row of one degree at a time."""
     powers = np.ones((_NODES.size, x.size))
     for degree in range(1, _NODES.size):
         np.multiply(powers[degree - 1], x, out=powers[degree])
